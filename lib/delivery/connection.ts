@@ -1,0 +1,53 @@
+import onFinished from 'on-finished';
+import { codeOf } from '../errors.js';
+import type { Context } from './koa-hooks.js';
+
+/** Calls back once, when the response has left in full (`whole`) or never will. */
+export function whenOver(ctx: Context, listener: (whole: boolean) => void): void {
+  const { req, res } = ctx;
+  const { socket } = req;
+  const isQueued = res.socket === null && !res.writableEnded;
+  let isOver = false;
+  const over = (): void => {
+    if (isOver) return;
+    isOver = true;
+    if (isQueued) req.off('close', overIfGone);
+    // Node also says "finish" for a response whose last write was cancelled.
+    listener(res.writableEnded && !isGone(ctx));
+  };
+  const overIfGone = (): void => {
+    if (socket.destroyed) over();
+  };
+  onFinished(res, over);
+  if (!isQueued) return;
+  // A pipelined response that waits for the socket hears nothing when that closes. Its request does.
+  req.on('close', overIfGone);
+  setImmediate(overIfGone);
+}
+
+/** Whether the client has left, or has been cut off. */
+export function isGone({ req }: Context): boolean {
+  // An HTTP/2 stream is also destroyed when all went well.
+  // eslint-disable-next-line @typescript-eslint/no-deprecated -- not on an HTTP/2 request
+  return req.httpVersionMajor >= 2 ? req.aborted : req.socket.destroyed || req.socket.errored !== null;
+}
+
+/** Whether an error says no more than that the connection ended. */
+export function isDisconnect(ctx: Context, error: unknown): boolean {
+  const code = codeOf(error);
+  const isEcho = code === 'ERR_STREAM_PREMATURE_CLOSE' || code === 'ERR_STREAM_UNABLE_TO_PIPE';
+  return isEcho ? !ctx.writable || isGone(ctx) : error === ctx.req.socket.errored;
+}
+
+/** Ends the connection so that no client can take what it has for the whole response. */
+export function cut({ req, res }: Context): void {
+  // With neither a length nor chunks (HTTP/1.0, as nginx speaks by default), a plain close means "complete".
+  if (req.httpVersion === '1.0' && !res.hasHeader('Content-Length')) {
+    try {
+      req.socket.resetAndDestroy();
+    } catch {
+      // Only a bare TCP socket can be reset.
+    }
+  }
+  res.destroy();
+}

@@ -1,0 +1,109 @@
+import fs, { type Stats } from 'node:fs';
+import { promisify } from 'node:util';
+import { DownloadError, fileChanged } from '../../errors.js';
+import type { ByteRange } from '../../http/range.js';
+import { ignore } from '../iterable-reader.js';
+import { CHUNK_BYTES, readerClosed, type Reader } from '../reader.js';
+import { diskError } from './disk-error.js';
+import type { Located } from './locate.js';
+
+// Plain descriptors: a FileHandle costs noticeably more on small files.
+const open = promisify(fs.open);
+const fstat = promisify(fs.fstat);
+const read = promisify(fs.read);
+
+// If the file was swapped since it was located: follow no symlink, and wait on no FIFO.
+const FLAGS = fs.constants.O_RDONLY | fs.constants.O_NOFOLLOW | fs.constants.O_NONBLOCK;
+
+const SAMPLE_BYTES = 1024;
+
+/** Opens the version of a file that was located, and refuses any other. */
+export async function openDiskReader({ path, stats }: Located, range: ByteRange): Promise<Reader> {
+  let fd: number | undefined;
+  try {
+    fd = await open(path, FLAGS);
+    if (!isSameVersion(stats, await fstat(fd))) throw fileChanged();
+    return new DiskReader(fd, stats, range);
+  } catch (error) {
+    if (fd !== undefined) fs.close(fd, ignore);
+    throw diskError(error);
+  }
+}
+
+function isSameVersion(a: Stats, b: Stats): boolean {
+  return a.ino === b.ino && a.dev === b.dev && a.size === b.size && a.mtimeMs === b.mtimeMs;
+}
+
+class DiskReader implements Reader {
+  readonly #fd: number;
+  readonly #stats: Stats;
+  readonly #range: ByteRange;
+  #position: number;
+  /** The first bytes that were read, which tell a file that was appended to from one that was rewritten. */
+  #sample: Buffer | undefined;
+  #reading = false;
+  #closed = false;
+
+  constructor(fd: number, stats: Stats, range: ByteRange) {
+    this.#fd = fd;
+    this.#stats = stats;
+    this.#range = range;
+    this.#position = range.start;
+  }
+
+  async read(lend?: () => Buffer): Promise<Buffer | undefined> {
+    if (this.#closed) throw readerClosed();
+    this.#reading = true;
+    try {
+      const left = Math.min(this.#range.end + 1, this.#stats.size) - this.#position;
+      if (left > 0)
+        return await this.#next(lend?.() ?? Buffer.allocUnsafe(Math.min(left, CHUNK_BYTES)), left);
+      if (await this.#wasRewritten()) throw modified();
+      return undefined;
+    } catch (error) {
+      throw diskError(error);
+    } finally {
+      this.#reading = false;
+      this.#closeWhenIdle();
+    }
+  }
+
+  close(): void {
+    if (this.#closed) return;
+    this.#closed = true;
+    this.#closeWhenIdle();
+  }
+
+  // Closed under a read, the descriptor's number could go to another file first.
+  #closeWhenIdle(): void {
+    if (this.#closed && !this.#reading) fs.close(this.#fd, ignore);
+  }
+
+  async #next(buffer: Buffer, left: number): Promise<Buffer> {
+    const { bytesRead } = await read(this.#fd, buffer, 0, Math.min(left, buffer.length), this.#position);
+    if (bytesRead === 0) throw modified();
+    this.#position += bytesRead;
+    this.#sample ??= Buffer.from(buffer.subarray(0, Math.min(bytesRead, SAMPLE_BYTES)));
+    return buffer.subarray(0, bytesRead);
+  }
+
+  async #wasRewritten(): Promise<boolean> {
+    const now = await fstat(this.#fd);
+    if (!this.#sample || isSameVersion(this.#stats, now)) return false;
+    if (now.size <= this.#stats.size) return true;
+    const { buffer } = await read(
+      this.#fd,
+      Buffer.alloc(this.#sample.length),
+      0,
+      this.#sample.length,
+      this.#range.start,
+    );
+    return !buffer.equals(this.#sample);
+  }
+}
+
+function modified(): DownloadError {
+  return new DownloadError('The file was cut or rewritten while it was being sent', {
+    code: 'FILE_MODIFIED',
+  });
+}

@@ -1,0 +1,119 @@
+import { DownloadError } from '../errors.js';
+import type { ByteRange } from '../http/range.js';
+
+/** How much is read at a time, and so about what a stalled client holds. */
+export const CHUNK_BYTES = 64 * 1024;
+
+/**
+ * Bytes on demand: the form that content has between a wrapper and the socket.
+ * Unlike a stream, a reader holds nothing in advance, and its errors have one place to go.
+ */
+export interface Reader {
+  /**
+   * The next bytes, never empty, or nothing at the end. One call at a time.
+   * A reader that needs memory to read into may take it from `lend`, until the next call.
+   */
+  read(lend?: () => Buffer): Promise<Buffer | undefined>;
+  /** Frees the source. Safe at any moment, and more than once. */
+  close(): void;
+}
+
+/** Reads bytes that are already in memory. */
+export function bytesReader(bytes: Buffer): Reader {
+  let offset = 0;
+  return {
+    read: () =>
+      Promise.resolve(offset < bytes.length ? bytes.subarray(offset, (offset += CHUNK_BYTES)) : undefined),
+    close: () => undefined,
+  };
+}
+
+/**
+ * Fails unless `source` gives exactly `length` bytes. The last chunk is held until the source has ended well,
+ * so that a client never has the declared length of something else.
+ */
+export function exactly(source: Reader, length: number): Reader {
+  let left = length;
+  let ended = false;
+  return {
+    async read(lend) {
+      if (ended) return undefined;
+      const chunk = await source.read(lend);
+      left -= chunk?.length ?? 0;
+      if (!chunk && left > 0) throw wrongLength(`ended ${left} bytes short of`, length);
+      if (left < 0 || (chunk && left === 0 && (await source.read())))
+        throw wrongLength('gave more than', length);
+      ended = left === 0;
+      return chunk;
+    },
+    close: () => source.close(),
+  };
+}
+
+function wrongLength(fault: string, length: number): DownloadError {
+  return new DownloadError(`The source ${fault} the ${length} bytes that it declared`, {
+    code: 'WRONG_LENGTH',
+  });
+}
+
+/** Cuts a range out of a source that cannot seek. */
+export function sliced(source: Reader, { start, end }: ByteRange): Reader {
+  let offset = 0;
+  return {
+    async read(lend) {
+      while (offset <= end) {
+        const chunk = await source.read(lend);
+        if (!chunk) break;
+        const piece = chunk.subarray(Math.max(0, start - offset), end + 1 - offset);
+        offset += chunk.length;
+        if (piece.length > 0) return piece;
+      }
+      return undefined;
+    },
+    close: () => source.close(),
+  };
+}
+
+/** Puts `head` before a source, in one chunk with its first bytes: a source that fails at once has sent nothing. */
+export function prefixed(head: Buffer, source: Reader): Reader {
+  let started = false;
+  return {
+    async read(lend) {
+      if (started) return source.read(lend);
+      started = true;
+      const first = await source.read();
+      return first ? Buffer.concat([head, first]) : head;
+    },
+    close: () => source.close(),
+  };
+}
+
+/** Reads parts in turn. The next is asked for only when the one before has ended, so one is open at a time. */
+export function sequence(parts: AsyncIterator<Reader, void>): Reader {
+  let current: Reader | undefined;
+  let closed = false;
+  return {
+    async read(lend) {
+      for (;;) {
+        if (closed) throw readerClosed();
+        const chunk = await current?.read(lend);
+        if (chunk) return chunk;
+        current?.close();
+        const next = await parts.next();
+        if (next.done) return undefined;
+        current = next.value;
+        // eslint-disable-next-line @typescript-eslint/no-unnecessary-condition -- close() may have run meanwhile
+        if (closed) current.close();
+      }
+    },
+    close() {
+      closed = true;
+      current?.close();
+    },
+  };
+}
+
+/** Ends a read that `close()` overtook, which must not pass for the end of the content. */
+export function readerClosed(): DownloadError {
+  return new DownloadError('The source was closed before its end', { code: 'SOURCE_CLOSED' });
+}

@@ -1,0 +1,50 @@
+import mime from 'mime-types';
+
+const TOKEN = "[\\w!#$%&'*+.^`|~-]+";
+const QUOTED = '"[\\x20\\x21\\x23-\\x5b\\x5d-\\x7e]*"';
+
+/** One media type with its parameters (RFC 9110, 8.3.1). A list is none: browsers would obey its last. */
+export const MEDIA_TYPE = new RegExp(`^${TOKEN}/${TOKEN}(?: *; *${TOKEN}=(?:${TOKEN}|${QUOTED}))*;?$`);
+
+const CHARSET = / *; *charset=(?:"[^"]*"|[^;]*)/i;
+
+/** The type that a name's extension stands for. */
+export function typeOfName(name: string): string | undefined {
+  const dot = name.lastIndexOf('.');
+  return dot === -1 ? undefined : mime.types[name.slice(dot + 1).toLowerCase()];
+}
+
+/** Looks a name up in a map of extensions, written with or without their dot. The longest match wins. */
+export function typeFromMap(name: string, types: Readonly<Record<string, string>>): string | undefined {
+  const matches = Object.entries(types)
+    .map(([extension, type]) => ({ ending: extension.toLowerCase().replace(/^\.?/, '.'), type }))
+    .filter(({ ending }) => name.toLowerCase().endsWith(ending));
+  // Of two spellings of one extension, the later comes from the nearer options.
+  return matches.sort((a, b) => a.ending.length - b.ending.length).at(-1)?.type;
+}
+
+/** The type without its parameters, in lower case. */
+export function essence(type: string): string {
+  const end = type.indexOf(';');
+  return (end === -1 ? type : type.slice(0, end)).trim().toLowerCase();
+}
+
+/** Whether a type is one of `patterns`, such as `application/pdf` or `image/*`. */
+export function matchesType(type: string, patterns: readonly string[]): boolean {
+  const bare = essence(type);
+  const accepted = [bare, bare.replace(/\/.*/, '/*'), '*/*'];
+  return patterns.some((pattern) => accepted.includes(pattern.toLowerCase()));
+}
+
+export function hasCharset(type: string): boolean {
+  return CHARSET.test(type);
+}
+
+/** Labels a text type. Without `charset`, a label already there stays and the default is UTF-8. */
+export function withCharset(type: string, charset: string | false | undefined): string {
+  if (charset === undefined) return !hasCharset(type) && mime.charset(type) ? `${type}; charset=utf-8` : type;
+  const bare = type.replace(CHARSET, '');
+  // XML declares its own encoding, so it gets a label only on request.
+  const isText = mime.charset(bare) !== false || /[/+](?:xml|json)$/.test(essence(bare));
+  return charset && isText ? `${bare}; charset=${charset}` : bare;
+}

@@ -1,0 +1,51 @@
+import type { IncomingHttpHeaders } from 'node:http';
+import { isStrong, parseHttpDate, weaken, type Validators } from './validators.js';
+
+/** The status that ends a conditional request, or nothing to go on. In the order of RFC 9110, 13.2.2. */
+export function checkPreconditions(
+  method: string,
+  headers: IncomingHttpHeaders,
+  { etag, lastModified }: Validators,
+): 304 | 412 | undefined {
+  const { 'if-match': ifMatch, 'if-none-match': ifNoneMatch } = headers;
+  const isRead = method === 'GET' || method === 'HEAD';
+
+  if (ifMatch) {
+    if (!listsTag(ifMatch, (tag) => isStrong(tag) && tag === etag)) return 412;
+  } else if (modifiedSince(headers['if-unmodified-since'], lastModified) === true) {
+    return 412;
+  }
+
+  if (ifNoneMatch) {
+    if (listsTag(ifNoneMatch, (tag) => etag !== undefined && weaken(tag) === weaken(etag)))
+      return isRead ? 304 : 412;
+  } else if (isRead && modifiedSince(headers['if-modified-since'], lastModified) === false) {
+    return 304;
+  }
+  return undefined;
+}
+
+/** False if If-Range names another version than this one: the client must then get all of it (13.1.5). */
+export function ifRangeHolds(headers: IncomingHttpHeaders, { etag, lastModified }: Validators): boolean {
+  const condition = headers['if-range'];
+  if (typeof condition !== 'string') return true;
+  const date = parseHttpDate(condition);
+  if (!date) return isStrong(etag) && condition === etag;
+  return lastModified !== undefined && seconds(lastModified) === seconds(date);
+}
+
+function listsTag(list: string, matches: (tag: string) => boolean): boolean {
+  // Not split at commas, which a tag may hold.
+  return list === '*' || (list.match(/(?:W\/)?"[^"]*"/g) ?? []).some(matches);
+}
+
+/** Nothing if either date is unknown: the condition is then ignored. */
+function modifiedSince(header: string | undefined, lastModified: Date | undefined): boolean | undefined {
+  const date = parseHttpDate(header);
+  return date && lastModified && seconds(lastModified) > seconds(date);
+}
+
+// HTTP dates have no milliseconds; files do.
+function seconds(date: Date): number {
+  return Math.floor(date.getTime() / 1000);
+}

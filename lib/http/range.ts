@@ -1,0 +1,43 @@
+/** A run of bytes. */
+export interface ByteRange {
+  /** The offset of the first byte. */
+  readonly start: number;
+  /** The offset of the last byte: inclusive, as in HTTP. */
+  readonly end: number;
+}
+
+const MAX_RANGES = 100;
+
+/**
+ * The ranges that a Range header asks of `size` bytes (RFC 9110, 14.2). An empty list means that none can be
+ * satisfied. Nothing means that the header is to be ignored: it is malformed, or costs more than the whole file.
+ */
+export function parseRange(header: string, size: number): ByteRange[] | undefined {
+  // Some clients put a range on every request, and no 206 can describe an empty file.
+  if (size === 0 || !/^bytes=/i.test(header)) return undefined;
+  const specs = header
+    .slice('bytes='.length)
+    .split(',')
+    .map((spec) => spec.trim())
+    .filter(Boolean);
+  if (specs.length === 0 || specs.length > MAX_RANGES) return undefined;
+
+  const ranges: ByteRange[] = [];
+  for (const spec of specs) {
+    const [, first, last] = /^(\d+)?-(\d+)?$/.exec(spec) ?? [];
+    if (!first && !last) return undefined;
+    if (first && last && BigInt(last) < BigInt(first)) return undefined;
+    const start = first ? Number(first) : Math.max(0, size - Number(last));
+    const end = first && last ? Math.min(Number(last), size - 1) : size - 1;
+    if (start < size) ranges.push({ start, end });
+  }
+  return ranges.reduce((sum, range) => sum + lengthOf(range), 0) > size ? undefined : ranges;
+}
+
+export function lengthOf({ start, end }: ByteRange): number {
+  return end - start + 1;
+}
+
+export function contentRange({ start, end }: ByteRange, size: number): string {
+  return `bytes ${start}-${end}/${size}`;
+}

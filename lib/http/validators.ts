@@ -1,0 +1,37 @@
+/** What tells one version of a file from another. */
+export interface Validators {
+  /** With its quotes. */
+  readonly etag?: string | undefined;
+  readonly lastModified?: Date | undefined;
+}
+
+/** An entity tag (RFC 9110, 8.8.3), or a bare value that quotes will make into one. */
+export const ETAG = /^(?:(?:W\/)?"[\x21\x23-\x7e]*"|[\x21\x23-\x7e]+)$/;
+
+const IMF_DATE = /^[A-Z][a-z]{2}, \d\d [A-Z][a-z]{2} \d{4} \d\d:\d\d:\d\d GMT$/;
+const RFC_850_DATE = /^[A-Z][a-z]{5,8}, \d\d-[A-Z][a-z]{2}-\d\d \d\d:\d\d:\d\d GMT$/;
+const ASCTIME_DATE = /^[A-Z][a-z]{2} [A-Z][a-z]{2} [ \d]\d \d\d:\d\d:\d\d \d{4}$/;
+
+export function quoteEtag(tag: string): string {
+  return tag.endsWith('"') ? tag : `"${tag}"`;
+}
+
+export function isStrong(etag: string | undefined): etag is string {
+  return etag !== undefined && !etag.startsWith('W/');
+}
+
+export function weaken(etag: string): string {
+  return etag.startsWith('W/') ? etag : `W/${etag}`;
+}
+
+/** Reads the three forms of RFC 9110, 5.6.7. `Date.parse` alone would find a date in almost any text. */
+export function parseHttpDate(text: string | undefined): Date | undefined {
+  if (text === undefined) return undefined;
+  const zoned = ASCTIME_DATE.test(text)
+    ? `${text} GMT`
+    : IMF_DATE.test(text) || RFC_850_DATE.test(text)
+      ? text
+      : '';
+  const time = Date.parse(zoned);
+  return Number.isNaN(time) ? undefined : new Date(time);
+}

@@ -1,0 +1,105 @@
+import { aBoolean, aString, isRecord, listOf, matching, orFalse, type Rules } from '../check-options.js';
+import { FILE_INFO_RULES } from '../files/download-file.js';
+import { findField, type HeaderFields, headerFields } from '../http/header-fields.js';
+
+/** How a file is sent. Given to a response, to a view or to `downloads()`; the nearest wins. */
+export interface DownloadOptions {
+  /** The name that the client saves it under: any string. `false` sends none. Default: the file's name. */
+  filename?: string | false | undefined;
+  /** `false` lets the browser show it, still with its name. Default: `true`, unless the type is in `inlineTypes`. */
+  attachment?: boolean | undefined;
+  /** Types to show rather than save, such as `['application/pdf', 'image/*']`. Default: none. */
+  inlineTypes?: readonly string[] | undefined;
+  /** The media type. Default: from `contentTypes`, the file's own, or its name's extension, in that order. */
+  contentType?: string | undefined;
+  /** Media types by extension, such as `{ '.log': 'text/plain' }`. Default: none. */
+  contentTypes?: Readonly<Record<string, string>> | undefined;
+  /** The label on text types; `false` sends none. Bytes are never converted. Default: `'utf-8'`. */
+  charset?: string | false | undefined;
+  /** The Content-Encoding that the bytes already have. Never guessed from a name. Default: the file's own. */
+  encoding?: string | undefined;
+  /** Names this version, such as a hash from the database. A bare tag gets its quotes. Default: the file's own. */
+  etag?: string | undefined;
+  /** When the content last changed. Default: the file's own. */
+  lastModified?: Date | undefined;
+  /** Default: `'private, no-cache'`, so that only the user's browser keeps it, and asks before each use. */
+  cacheControl?: string | undefined;
+  /** Any other headers. They are left off an error. Default: none. */
+  headers?: HeaderFields | undefined;
+  /** Whether inline HTML, SVG and XML get a CSP `sandbox`, which stops their scripts. Default: `true`. */
+  sandbox?: boolean | undefined;
+}
+
+export const OPTION_RULES: Rules<DownloadOptions> = {
+  filename: orFalse(aString),
+  attachment: aBoolean,
+  inlineTypes: listOf(
+    matching(/^[^\s/;]+\/[^\s/;]+$/, ''),
+    "a list of types such as ['application/pdf', 'image/*']",
+  ),
+  contentType: FILE_INFO_RULES.contentType,
+  contentTypes: {
+    expected: "an object of media types by extension, such as { '.log': 'text/plain' }",
+    test: (value) => isRecord(value) && Object.values(value).every(FILE_INFO_RULES.contentType.test),
+  },
+  charset: orFalse(matching(/^[\w.:+-]+$/, "a charset's name such as 'shift_jis'")),
+  encoding: FILE_INFO_RULES.encoding,
+  etag: FILE_INFO_RULES.etag,
+  lastModified: FILE_INFO_RULES.lastModified,
+  cacheControl: matching(/^[\x20-\x7e]+$/, "a Cache-Control value such as 'private, max-age=60'"),
+  headers: headerFields,
+  sandbox: aBoolean,
+};
+
+export const NO_OPTIONS: DownloadOptions = Object.freeze({});
+
+/** Reads a header that the app has already put on the response. `name` is in lower case. */
+export type HeaderLookup = (name: string) => string | undefined;
+
+/** Lays `near` over `far`. `headers` and `contentTypes` are merged by their keys. */
+export function mergeOptions(far: DownloadOptions, near: DownloadOptions): DownloadOptions {
+  if (far === NO_OPTIONS) return near;
+  if (near === NO_OPTIONS) return far;
+  const merged: DownloadOptions = { ...far, ...keep(near, (_name, value) => value !== undefined) };
+  if (far.contentTypes && near.contentTypes)
+    merged.contentTypes = { ...far.contentTypes, ...near.contentTypes };
+  if (far.headers && near.headers) {
+    const rest = keep(far.headers, (name) => findField(near.headers, name.toLowerCase()) === undefined);
+    merged.headers = { ...rest, ...near.headers };
+  }
+  return merged;
+}
+
+const HEADER_OF: Readonly<Record<string, string>> = {
+  filename: 'content-disposition',
+  attachment: 'content-disposition',
+  contentType: 'content-type',
+  encoding: 'content-encoding',
+  etag: 'etag',
+  lastModified: 'last-modified',
+  cacheControl: 'cache-control',
+};
+
+/** The options in force: a download's own, then the headers that its route set, then the defaults. */
+export function applyDefaults(
+  own: DownloadOptions,
+  defaults: DownloadOptions,
+  routeHeader: HeaderLookup,
+): DownloadOptions {
+  if (defaults === NO_OPTIONS) return own;
+  const isFree = (header: string | undefined): boolean =>
+    header === undefined || (findField(own.headers, header) ?? routeHeader(header)) === undefined;
+  const left = keep(defaults, (name) => isFree(HEADER_OF[name]));
+  // Cookies add up, so the route's do not displace a default one.
+  left.headers &&= keep(left.headers, (name) => /^set-cookie$/i.test(name) || isFree(name.toLowerCase()));
+  return mergeOptions(left, own);
+}
+
+function keep<Fields extends object>(
+  fields: Fields,
+  wanted: (name: string, value: unknown) => boolean,
+): Fields {
+  const kept = {} as Fields;
+  for (const name in fields) if (wanted(name, fields[name])) kept[name] = fields[name];
+  return kept;
+}

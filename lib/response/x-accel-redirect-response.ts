@@ -1,0 +1,40 @@
+import { aBoolean, orFalse, whole, type Rules } from '../check-options.js';
+import type { DownloadResponse } from './download-response.js';
+import { ProxiedDownloadResponse, type HandOffOptions } from './proxied-download-response.js';
+
+/** What nginx is told beside the file's address. */
+export interface XAccelOptions {
+  /**
+   * Seconds, sent as X-Accel-Expires; `false` sends 0. nginx ignores that on a hand-off, so a number also makes
+   * the default Cache-Control `private, max-age=...`. Default: no header.
+   */
+  expires?: number | false | undefined;
+  /** Sent as X-Accel-Buffering. Default: no header. */
+  buffering?: boolean | undefined;
+  /** Bytes a second, sent as X-Accel-Limit-Rate; `false` lifts nginx's own `limit_rate`. Default: no header. */
+  limitRate?: number | false | undefined;
+}
+
+export const X_ACCEL_RULES: Rules<XAccelOptions> = {
+  expires: orFalse(whole('seconds', 0)),
+  buffering: aBoolean,
+  limitRate: orFalse(whole('bytes a second', 1)),
+};
+
+/** A download that nginx or Caddy will send. `xAccelRedirect()` makes these. */
+export class XAccelRedirectResponse extends ProxiedDownloadResponse {
+  /** The internal URL, percent-encoded. */
+  readonly redirectUrl: string;
+
+  constructor(download: DownloadResponse, redirectUrl: string, options: XAccelOptions & HandOffOptions = {}) {
+    const { expires, buffering, limitRate, info, validatedBy = 'server' } = options;
+    const headers: Record<string, string> = { 'X-Accel-Redirect': redirectUrl };
+    // nginx reads 0 as "off", and ignores the word itself.
+    if (expires !== undefined) headers['X-Accel-Expires'] = String(expires || 0);
+    if (limitRate !== undefined) headers['X-Accel-Limit-Rate'] = String(limitRate || 0);
+    if (buffering !== undefined) headers['X-Accel-Buffering'] = buffering ? 'yes' : 'no';
+    const cacheControl = typeof expires === 'number' ? `private, max-age=${expires}` : options.cacheControl;
+    super(download, headers, { info, validatedBy, cacheControl });
+    this.redirectUrl = redirectUrl;
+  }
+}

@@ -1,0 +1,52 @@
+import { once } from 'node:events';
+import http from 'node:http';
+import Koa3 from 'koa';
+import Koa2 from 'koa2';
+import { clientOf } from './client.js';
+
+export const KOAS = [
+  ['Koa 2', Koa2],
+  ['Koa 3', Koa3],
+];
+
+/** Serves a request handler on loopback until the test ends. */
+export async function listen(t, handler) {
+  const server = http.createServer(handler).listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  t.teardown(() => {
+    server.closeAllConnections();
+    server.close();
+  });
+  const { port } = server.address();
+  return { server, port, ...clientOf(`http://127.0.0.1:${port}`) };
+}
+
+/** Serves middleware, and collects what the app reports. */
+export async function serveOn(Koa, t, ...middleware) {
+  const app = new Koa();
+  const errors = [];
+  const outcomes = [];
+  app.on('error', (error) => errors.push(error));
+  app.on('download', (outcome) => outcomes.push(outcome));
+  for (const one of middleware) app.use(one);
+  return { app, errors, outcomes, ...(await listen(t, app.callback())) };
+}
+
+export const serve = (t, ...middleware) => serveOn(Koa3, t, ...middleware);
+
+/** Middleware that acts when everything below it has run. */
+export const afterwards = (act) => async (ctx, next) => {
+  await next();
+  await act(ctx);
+};
+
+/** Middleware that acts before everything below it. */
+export const beforehand = (act) => async (ctx, next) => {
+  await act(ctx);
+  return next();
+};
+
+/** The decoded path of a request, as a router would give it. */
+export const pathOf = (ctx) => decodeURIComponent(ctx.path.slice(1));
+
+export const urlPath = (name) => `/${encodeURIComponent(name)}`;

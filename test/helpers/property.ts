@@ -1,0 +1,16 @@
+import fc from 'fast-check';
+
+/** Checks a property on the same inputs each run. `holds` returns false or throws where it does not. */
+export async function forAll(t, arbitraries, holds, numRuns = 500) {
+  const property = fc.asyncProperty(...arbitraries, async (...values) => holds(...values));
+  await t.notThrowsAsync(fc.assert(property, { seed: 20260101, numRuns }));
+}
+
+/** Any string, with more than its share of the characters that mean something somewhere. */
+export const anyText = fc.string({
+  unit: fc.oneof(
+    fc.string({ unit: 'binary', minLength: 1, maxLength: 1 }),
+    fc.constantFrom(...'abc.%41 "\'\\/;,=?&#+*{}$\r\n\t\0é報😀', '\ud800', '%2F', '..'),
+  ),
+  maxLength: 40,
+});

@@ -1,0 +1,62 @@
+import { downloadView, LocalFile, xAccelRedirect } from '../../lib/index.js';
+import { pathOf, serve, urlPath } from '../helpers/app.js';
+import { savedName } from '../helpers/client.js';
+import { AWKWARD_FILES, folder, nameOnSaving, noise } from '../helpers/files.js';
+import { nginxWith } from '../helpers/nginx.js';
+import { testWith } from '../helpers/programs.js';
+
+const test = testWith('nginx');
+const BIG = noise(300_000);
+
+/** The least config that works. The app cannot read a file, so every byte comes from nginx. */
+async function behindNginx(t, ...outer) {
+  const root = await folder(t, { ...AWKWARD_FILES, 'big.bin': BIG });
+  const view = downloadView((ctx) =>
+    Object.assign(new LocalFile(pathOf(ctx), { root }), { open: () => t.fail() }),
+  );
+  const app = await serve(t, ...outer, xAccelRedirect({ mediaRoot: root, mediaUrl: '/protected' }), view);
+  return nginxWith(
+    t,
+    `location /protected/ { internal; alias ${root}/; } location / { proxy_pass ${app.url}; }`,
+  );
+}
+
+test('files with awkward names arrive byte for byte under the right name', async (t) => {
+  const nginx = await behindNginx(t);
+  for (const [name, content] of Object.entries(AWKWARD_FILES)) {
+    const { text, headers } = await nginx.get(urlPath(name));
+    t.deepEqual([text, savedName(headers['content-disposition'])], [content, nameOnSaving(name)]);
+  }
+});
+
+test('resume, 304, HEAD and POST work', async (t) => {
+  const nginx = await behindNginx(t);
+  const { headers, body } = await nginx.get('/big.bin');
+  t.true(body.equals(BIG));
+  for (const guard of [
+    { 'if-range': headers.etag },
+    { 'if-match': headers.etag, 'if-unmodified-since': headers['last-modified'] },
+  ]) {
+    const rest = await nginx.get('/big.bin', { range: 'bytes=1000-', ...guard });
+    t.is(rest.status, 206);
+    t.true(rest.body.equals(BIG.subarray(1000)));
+  }
+  t.is((await nginx.get('/big.bin', { 'if-none-match': headers.etag })).status, 304);
+  t.is((await nginx.get('/big.bin', { 'if-modified-since': headers['last-modified'] })).status, 304);
+  t.like(await nginx.head('/big.bin'), { status: 200, headers: { 'content-length': '300000' } });
+  t.true((await nginx.post('/big.bin')).body.equals(BIG));
+});
+
+test('the internal location is closed to clients', async (t) => {
+  t.is((await (await behindNginx(t)).get('/protected/big.bin')).status, 404);
+});
+
+test('a request denied after the hand-off gets no file', async (t) => {
+  const handler = (ctx, next) => next().catch(() => Object.assign(ctx, { status: 403, body: 'No.' }));
+  const quota = async (ctx, next) => {
+    await next();
+    t.is(ctx.response.get('X-Accel-Redirect'), '/protected/big.bin');
+    throw new Error('over quota');
+  };
+  t.like(await (await behindNginx(t, handler, quota)).get('/big.bin'), { status: 403, text: 'No.' });
+});
