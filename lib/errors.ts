@@ -44,11 +44,6 @@ export class FileNotFoundError extends DownloadError {
   }
 }
 
-/** The version that `stat()` described is gone. Before the first byte, delivery starts over. */
-export function fileChanged(): FileNotFoundError {
-  return new FileNotFoundError('The file changed while it was being opened', { code: 'FILE_CHANGED' });
-}
-
 /** The `code` of a system error, or of one of ours. */
 export function codeOf(error: unknown): string | undefined {
   return error instanceof Error && 'code' in error && typeof error.code === 'string' ? error.code : undefined;

@@ -3,7 +3,8 @@ export { DownloadError, FileNotFoundError, type DownloadErrorOptions } from './e
 export type { HeaderFields } from './http/header-fields.js';
 export type { ByteRange } from './http/range.js';
 
-export type { DownloadFile, FileInfo, OpenOptions, StatOptions } from './files/download-file.js';
+export type { DownloadFile, FileInfo, OpenOptions, StatOptions, UrlOptions } from './files/download-file.js';
+export { HttpFile, type HttpFileOptions } from './files/http-file.js';
 export { LocalFile, type LocalFileOptions } from './files/local-file.js';
 export {
   VirtualFile,
@@ -11,15 +12,30 @@ export {
   type VirtualContent,
   type VirtualFileOptions,
 } from './files/virtual-file.js';
+export { ZipFile, type ZipEntry, type ZipFileOptions } from './files/zip-file.js';
+
+export { FileSystemStorage, type FileSystemStorageOptions } from './storage/file-system-storage.js';
+export { MemoryStorage } from './storage/memory-storage.js';
+export type { Storage, StorageContent } from './storage/storage.js';
 
 export { DownloadResponse } from './response/download-response.js';
-export type { DownloadOptions } from './response/options.js';
+export type { DownloadOptions, ServeMethod } from './response/options.js';
 export { ProxiedDownloadResponse, type HandOffOptions } from './response/proxied-download-response.js';
 export { XAccelRedirectResponse, type XAccelOptions } from './response/x-accel-redirect-response.js';
 
 export { downloadView, type Resolved } from './views/download-view.js';
 export { downloads } from './views/downloads.js';
+export { objectView, type FileField, type ObjectViewOptions } from './views/object-view.js';
 export { sendfile, type SendfileOptions } from './views/sendfile.js';
+export { storageView, type StorageViewOptions } from './views/storage-view.js';
+
+export { downloadUrl } from './links/download-url.js';
+export {
+  signedLinks,
+  type SignedLinks,
+  type SignedLinksOptions,
+  type SignOptions,
+} from './links/signed-links.js';
 
 export { interceptDownloads, type Interceptor } from './offload/intercept-downloads.js';
 export {

@@ -5,6 +5,8 @@ import { weaken } from '../http/validators.js';
 import { clearBody, forbidCompression, type Context, type Watcher } from './koa-hooks.js';
 import type { Reply } from './reply.js';
 
+const REDIRECTS = [301, 302, 303, 307, 308];
+
 interface Change {
   readonly name: string;
   readonly before: OutgoingHttpHeader | undefined;
@@ -65,8 +67,10 @@ export class Answer implements Watcher {
 
   statusChanged(status: number): void {
     if (status === this.reply.status) return;
+    const { kind } = this.reply;
+    if (kind === 'redirect' && REDIRECTS.includes(status)) return;
     if (status === 304) this.#withdrawHandOff();
-    else if (status >= 300 || this.reply.kind === 'hand-off') this.withdraw();
+    else if (status >= 300 || kind === 'hand-off' || kind === 'redirect') this.withdraw();
   }
 
   /** Takes back the body and the headers, except those that other middleware has set since. */

@@ -1,6 +1,6 @@
 import { Readable } from 'node:stream';
-import { codeOf } from '../errors.js';
 import type { FileInfo } from '../files/download-file.js';
+import { FileChangedError } from '../files/file-changed.js';
 import { checkPreconditions, ifRangeHolds } from '../http/preconditions.js';
 import { parseRange, type ByteRange } from '../http/range.js';
 import { describe, headersOf, ownHeader, type Description } from '../response/describe.js';
@@ -8,6 +8,7 @@ import { ProxiedDownloadResponse } from '../response/proxied-download-response.j
 import { BodyStream } from './body-stream.js';
 import { multipartContent, rangeContent, wholeContent, type Content } from './content.js';
 import { routeHeaders, type Context } from './koa-hooks.js';
+import { mayRedirect, redirectReply } from './redirect.js';
 import type { Reply } from './reply.js';
 import type { Transfer } from './transfer.js';
 
@@ -20,12 +21,15 @@ export async function decide(transfer: Transfer): Promise<Reply> {
   if (response instanceof ProxiedDownloadResponse && ctx.status === 200) {
     return handOff(transfer, response, response.handOff.info ?? (await transfer.stat()));
   }
+  let info = await transfer.stat();
+  const redirect = mayRedirect(transfer) ? await redirectReply(transfer, info) : undefined;
+  if (redirect) return redirect;
   for (let attempt = 1; ; attempt++) {
-    const info = await transfer.stat();
     try {
       return await serve(transfer, info);
     } catch (error) {
-      if (codeOf(error) !== 'FILE_CHANGED' || attempt === ATTEMPTS) throw error;
+      if (!(error instanceof FileChangedError) || attempt === ATTEMPTS) throw error;
+      info = error.now?.file === response.file ? error.now.info : await transfer.stat();
     }
   }
 }

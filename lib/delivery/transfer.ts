@@ -1,7 +1,7 @@
 import { DownloadError, sourceError } from '../errors.js';
 import type { DownloadFile, FileInfo } from '../files/download-file.js';
 import type { Reader } from '../files/reader.js';
-import { release } from '../files/release.js';
+import { releaseAll } from '../files/release.js';
 import type { DownloadResponse } from '../response/download-response.js';
 import { applyDefaults, type DownloadOptions } from '../response/options.js';
 import { Answer } from './answer.js';
@@ -106,7 +106,7 @@ export class Transfer {
   /** Called once, when the response is over and delivery has returned. */
   conclude(whole: boolean): void {
     this.stop(whole);
-    for (const file of this.#files) void release(file);
+    void releaseAll(this.#files);
   }
 
   #hasLeft(): boolean {

@@ -32,6 +32,22 @@ export interface OpenOptions extends StatOptions {
   info?: FileInfo | undefined;
 }
 
+/** For {@link DownloadFile.url}: what the URL should answer with, as far as it can be told. */
+export interface UrlOptions {
+  /** Seconds for which a presigned URL works. Default: 300. */
+  expiresIn?: number | undefined;
+  /** The Content-Type header. */
+  contentType?: string | undefined;
+  /** The Content-Disposition header, which holds the name. */
+  contentDisposition?: string | undefined;
+  /** The Content-Encoding header. */
+  contentEncoding?: string | undefined;
+  /** The Cache-Control header. */
+  cacheControl?: string | undefined;
+}
+
+export const URL_EXPIRES_IN = 300;
+
 /** A file to download, wherever it lies. Any object of this shape works wherever a built-in wrapper does. */
 export interface DownloadFile {
   /** The name that the client saves it under, unless the response gives another. */
@@ -44,6 +60,8 @@ export interface DownloadFile {
   stat(options?: StatOptions): Promise<FileInfo>;
   /** Gives the content. Called only when bytes are due. */
   open(options?: OpenOptions): Promise<Readable>;
+  /** Where a client may be sent for it, if anywhere. */
+  url?(options?: UrlOptions): Promise<string | undefined>;
 }
 
 export function isDownloadFile(value: unknown): value is DownloadFile {

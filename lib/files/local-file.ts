@@ -1,11 +1,12 @@
 import { basename, isAbsolute, resolve } from 'node:path';
 import type { Readable } from 'node:stream';
 import { aFolder, aString, checkOptions, checkValue, type Rules } from '../check-options.js';
-import { fileChanged, FileNotFoundError } from '../errors.js';
+import { FileNotFoundError } from '../errors.js';
 import { openDiskReader } from './disk/disk-reader.js';
 import { locate, type Located } from './disk/locate.js';
 import { relativeTo, resolveFile } from './disk/paths.js';
 import type { DownloadFile, FileInfo, OpenOptions } from './download-file.js';
+import { FileChangedError } from './file-changed.js';
 import { ReaderStream } from './reader-stream.js';
 
 /** For {@link LocalFile}. */
@@ -63,7 +64,7 @@ export class LocalFile implements DownloadFile {
 
   async #locateAgain(info: FileInfo | undefined): Promise<Located> {
     const found = await this.#locate();
-    if (info?.etag !== undefined && info.etag !== etagOf(found)) throw fileChanged();
+    if (info?.etag !== undefined && info.etag !== etagOf(found)) throw new FileChangedError();
     return found;
   }
 }

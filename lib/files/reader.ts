@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 import { DownloadError } from '../errors.js';
 import type { ByteRange } from '../http/range.js';
 
@@ -67,6 +68,8 @@ export function sliced(source: Reader, { start, end }: ByteRange): Reader {
         const piece = chunk.subarray(Math.max(0, start - offset), end + 1 - offset);
         offset += chunk.length;
         if (piece.length > 0) return piece;
+        // A source in memory never waits, and other requests would not get a turn.
+        await setImmediate();
       }
       return undefined;
     },

@@ -4,10 +4,11 @@ import type { DownloadFile } from './download-file.js';
 export const RELEASE = Symbol('release');
 
 interface Releasable extends DownloadFile {
-  [RELEASE]?(): Promise<void> | undefined;
+  [RELEASE]?(): Promise<unknown> | undefined;
 }
 
-/** Tells a wrapper that its download has ended. Gives a promise only if there is something to wait for. */
-export function release(file: Releasable): Promise<void> | undefined {
-  return file[RELEASE]?.();
+/** Tells wrappers that their download has ended. Gives a promise only if there is something to wait for. */
+export function releaseAll(files: readonly Releasable[]): Promise<unknown> | undefined {
+  const pending = files.map((file) => file[RELEASE]?.()).filter((result) => result !== undefined);
+  return pending.length > 0 ? Promise.all(pending) : undefined;
 }

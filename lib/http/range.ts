@@ -41,3 +41,16 @@ export function lengthOf({ start, end }: ByteRange): number {
 export function contentRange({ start, end }: ByteRange, size: number): string {
   return `bytes ${start}-${end}/${size}`;
 }
+
+/** Reads a Content-Range. `range` is absent on a 416, and `size` if the sender does not know it. */
+export function parseContentRange(header: string | undefined): { range?: ByteRange; size?: number } {
+  const [, start, end, size] = /^bytes (?:(\d+)-(\d+)|\*)\/(?:(\d+)|\*)$/i.exec(header ?? '') ?? [];
+  return {
+    range: start === undefined ? undefined : { start: Number(start), end: Number(end) },
+    size: size === undefined ? undefined : Number(size),
+  };
+}
+
+export function rangeHeader({ start, end }: ByteRange): string {
+  return `bytes=${start}-${end}`;
+}

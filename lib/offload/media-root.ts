@@ -78,8 +78,3 @@ export function commonRefusal(
 export function leaveToApp(owner: string, file: DownloadFile, reason: Refusal): undefined {
   debug('%s leaves %j to the app: %s', owner, file.name, reason);
 }
-
-/** Puts a path below a URL prefix, each segment percent-encoded. */
-export function urlBelow(prefix: string, relative: string): string {
-  return `${prefix.endsWith('/') ? prefix : `${prefix}/`}${encodeURIComponent(relative).replaceAll('%2F', '/')}`;
-}

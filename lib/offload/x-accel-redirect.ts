@@ -1,6 +1,7 @@
 import type { DefaultContext, DefaultState, Middleware } from 'koa';
 import { checkOptions, required, type Rules } from '../check-options.js';
 import { routeHeaders, type Context } from '../delivery/koa-hooks.js';
+import { urlBelow } from '../http/url.js';
 import { ownHeader } from '../response/describe.js';
 import type { DownloadOptions } from '../response/options.js';
 import {
@@ -15,7 +16,6 @@ import {
   leaveToApp,
   MEDIA_ROOT_RULES,
   mediaFinder,
-  urlBelow,
   type MediaRootOptions,
   type Refusal,
 } from './media-root.js';

@@ -1,4 +1,4 @@
-import type { DownloadFile, FileInfo } from '../files/download-file.js';
+import { URL_EXPIRES_IN, type DownloadFile, type FileInfo } from '../files/download-file.js';
 import { contentDisposition } from '../http/content-disposition.js';
 import {
   hasCharset,
@@ -12,6 +12,8 @@ import { findField, type HeaderFields } from '../http/header-fields.js';
 import { canRunScript, withSandbox } from '../http/sandbox.js';
 import { ETAG, parseHttpDate, quoteEtag, type Validators } from '../http/validators.js';
 import type { DownloadOptions, HeaderLookup } from './options.js';
+
+const PRIVATE = 'private, no-cache';
 
 /** What a client is told of a download, whoever sends its bytes. */
 export interface Description extends Validators {
@@ -78,7 +80,7 @@ export function isInline(disposition: string): boolean {
 /** A description as response headers. */
 export function headersOf(
   description: Description,
-  cacheControl = 'private, no-cache',
+  cacheControl = PRIVATE,
 ): Record<string, HeaderFields[string]> {
   const { encoding, policy, etag, lastModified } = description;
   const headers: Record<string, HeaderFields[string]> = { ...description.headers };
@@ -95,6 +97,21 @@ export function headersOf(
       lastModified.getTime() > Date.now() ? new Date() : lastModified
     ).toUTCString();
   return headers;
+}
+
+/** The file's own URL, asked to answer as the description says. */
+export async function urlOf(
+  file: DownloadFile,
+  description: Description,
+  options: DownloadOptions,
+): Promise<string | undefined> {
+  return file.url?.({
+    expiresIn: options.urlExpiresIn ?? URL_EXPIRES_IN,
+    contentType: description.contentType,
+    contentDisposition: description.contentDisposition,
+    contentEncoding: description.encoding,
+    cacheControl: description.cacheControl ?? PRIVATE,
+  });
 }
 
 function chooseType(file: DownloadFile, info: FileInfo, options: DownloadOptions): string {

@@ -1,6 +1,23 @@
-import { aBoolean, aString, isRecord, listOf, matching, orFalse, type Rules } from '../check-options.js';
+import {
+  aBoolean,
+  aString,
+  isRecord,
+  listOf,
+  matching,
+  oneOf,
+  orFalse,
+  whole,
+  type Rules,
+} from '../check-options.js';
 import { FILE_INFO_RULES } from '../files/download-file.js';
 import { findField, type HeaderFields, headerFields } from '../http/header-fields.js';
+
+/**
+ * Who sends a download that no interceptor took. `'serve'`: the app. `'redirect'`: the file's own URL, by a 302,
+ * if it has one. `'direct'`: the same, and `downloadUrl()` links straight to it. `'auto'`: a redirect if the file
+ * has a URL and no path.
+ */
+export type ServeMethod = 'auto' | 'serve' | 'redirect' | 'direct';
 
 /** How a file is sent. Given to a response, to a view or to `downloads()`; the nearest wins. */
 export interface DownloadOptions {
@@ -28,6 +45,10 @@ export interface DownloadOptions {
   headers?: HeaderFields | undefined;
   /** Whether inline HTML, SVG and XML get a CSP `sandbox`, which stops their scripts. Default: `true`. */
   sandbox?: boolean | undefined;
+  /** Whether the app sends the bytes, or redirects to the file's own URL. Default: `'auto'`. */
+  serveMethod?: ServeMethod | undefined;
+  /** Seconds for which a presigned URL works, up to a week. Default: 300. */
+  urlExpiresIn?: number | undefined;
 }
 
 export const OPTION_RULES: Rules<DownloadOptions> = {
@@ -49,6 +70,8 @@ export const OPTION_RULES: Rules<DownloadOptions> = {
   cacheControl: matching(/^[\x20-\x7e]+$/, "a Cache-Control value such as 'private, max-age=60'"),
   headers: headerFields,
   sandbox: aBoolean,
+  serveMethod: oneOf('auto', 'serve', 'redirect', 'direct'),
+  urlExpiresIn: whole('seconds', 1, 7 * 24 * 3600),
 };
 
 export const NO_OPTIONS: DownloadOptions = Object.freeze({});

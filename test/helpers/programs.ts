@@ -19,6 +19,7 @@ const INSTALLED = {
   caddy: () => which('caddy'),
   chromium: () => which('chromium'),
   unzip: () => which('unzip'),
+  python3: () => which('python3'),
   'python3-swift': () => existsSync('/usr/lib/python3/dist-packages/swift'),
 };
 

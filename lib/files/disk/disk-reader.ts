@@ -1,7 +1,8 @@
 import fs, { type Stats } from 'node:fs';
 import { promisify } from 'node:util';
-import { DownloadError, fileChanged } from '../../errors.js';
+import { DownloadError } from '../../errors.js';
 import type { ByteRange } from '../../http/range.js';
+import { FileChangedError } from '../file-changed.js';
 import { ignore } from '../iterable-reader.js';
 import { CHUNK_BYTES, readerClosed, type Reader } from '../reader.js';
 import { diskError } from './disk-error.js';
@@ -22,7 +23,7 @@ export async function openDiskReader({ path, stats }: Located, range: ByteRange)
   let fd: number | undefined;
   try {
     fd = await open(path, FLAGS);
-    if (!isSameVersion(stats, await fstat(fd))) throw fileChanged();
+    if (!isSameVersion(stats, await fstat(fd))) throw new FileChangedError();
     return new DiskReader(fd, stats, range);
   } catch (error) {
     if (fd !== undefined) fs.close(fd, ignore);

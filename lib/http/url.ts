@@ -1,0 +1,30 @@
+/** Puts a path below a URL prefix, each segment percent-encoded. */
+export function urlBelow(prefix: string, relative: string): string {
+  return `${prefix.endsWith('/') ? prefix : `${prefix}/`}${encodePath(relative)}`;
+}
+
+/** Percent-encodes each segment of a path. */
+export function encodePath(path: string): string {
+  return encodeURIComponent(path).replaceAll('%2F', '/');
+}
+
+/** Decodes a segment as routers do: a malformed one stays as it is. */
+export function decodeSegment(segment: string): string {
+  try {
+    return decodeURIComponent(segment);
+  } catch {
+    return segment;
+  }
+}
+
+/** Percent-encodes what a header cannot hold, and leaves the rest of a URL, and so its signature, alone. */
+export function asciiUrl(url: string): string {
+  return url.toWellFormed().replace(/[^\x21-\x7e]+/g, encodeURIComponent);
+}
+
+/** An absolute http or https URL, or nothing. */
+export function parseHttpUrl(value: unknown, base?: URL): URL | undefined {
+  if (typeof value !== 'string' && !(value instanceof URL)) return undefined;
+  const url = URL.canParse(String(value), base?.href) ? new URL(value, base) : undefined;
+  return url?.protocol === 'http:' || url?.protocol === 'https:' ? url : undefined;
+}

@@ -1,0 +1,48 @@
+// The format of a signed link. Links outlive releases, so what is signed here must never change.
+import { createHmac, timingSafeEqual } from 'node:crypto';
+import { decodeSegment, parseHttpUrl } from '../http/url.js';
+
+export type Secret = string | Uint8Array;
+
+const BASE = new URL('http://relative.invalid');
+
+/** Adds an expiry, in milliseconds since 1970, and a signature. The result is encoded as a browser would send it. */
+export function signUrl(given: string | URL, expiry: number, secret: Secret): string {
+  const text = String(given).replace(/%(?![\da-f]{2})/gi, '%25');
+  const url = parseHttpUrl(text, text.startsWith('/') ? BASE : undefined);
+  if (!url)
+    throw new TypeError('sign: "url" must be a path that starts with a slash, or an http or https URL');
+  if (url.searchParams.has('expires') || url.searchParams.has('signature')) {
+    throw new TypeError('sign: the URL already has an "expires" or "signature" parameter');
+  }
+  url.search += `${url.search ? '&' : ''}expires=${expiry}`;
+  url.search += `&signature=${signatureOf(url.pathname, url.searchParams, secret)}`;
+  if (!text.startsWith('/')) return url.href;
+  // A path that begins with two slashes would name a host.
+  return url.host === BASE.host
+    ? url.href.slice(BASE.origin.length).replace(/^(?=\/\/)/, '/.')
+    : url.href.slice(url.protocol.length);
+}
+
+/** The expiry of a request's target, or nothing unless one of the secrets signed it. */
+export function expiryOf(target: string, secrets: readonly Secret[]): number | undefined {
+  // Not through `URL`, which resolves dot segments where routers do not. No browser sends a bare # or \.
+  const [, path, search] = /^(?:https?:\/\/[^/]*)?(\/[^?#\\]*)(\?[^#]*)$/.exec(target) ?? [];
+  const query = new URLSearchParams(search);
+  const [signature, ...others] = query.getAll('signature');
+  if (path === undefined || signature === undefined || others.length > 0) return undefined;
+  query.delete('signature');
+
+  const given = Buffer.from(signature);
+  const isSigned = secrets.some((secret) => {
+    const expected = Buffer.from(signatureOf(path, query, secret));
+    return given.length === expected.length && timingSafeEqual(given, expected);
+  });
+  return isSigned ? Number(query.get('expires')) : undefined;
+}
+
+// Over the decoded parts, because browsers, proxies and mail programs differ in what they escape.
+function signatureOf(path: string, query: URLSearchParams, secret: Secret): string {
+  const message = JSON.stringify(['koa-downloadview link 1', path.split('/').map(decodeSegment), [...query]]);
+  return createHmac('sha256', secret).update(message).digest('base64url');
+}

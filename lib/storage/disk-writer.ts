@@ -1,0 +1,112 @@
+import { randomUUID } from 'node:crypto';
+import fs from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { codeOf, DownloadError } from '../errors.js';
+import { isAbsent } from '../files/disk/disk-error.js';
+import { relativeTo } from '../files/disk/paths.js';
+import { ignore } from '../files/iterable-reader.js';
+import { invalidKey, MAX_NAME_BYTES, withSuffix } from './keys.js';
+
+// Whatever the umask: a front server reads these as another user.
+const FILE_MODE = 0o644;
+const FOLDER_MODE = 0o755;
+
+const NO_HARD_LINKS = ['EPERM', 'ENOTSUP', 'ENOSYS'];
+
+/** Writes a file in full under a hidden name, and only then gives it its key, or a free one like it. */
+export async function writeFile(root: string, key: string, chunks: AsyncIterable<Buffer>): Promise<string> {
+  if (key.split('/').some((name) => Buffer.byteLength(name) > MAX_NAME_BYTES)) {
+    throw invalidKey(`has a segment of more than ${MAX_NAME_BYTES} bytes`);
+  }
+  await onDisk(makeFolders(root));
+  const folder = dirname(join(root, key));
+  // The same device as the target, without making folders that a failure would leave behind.
+  const nearest = await onDisk(nearestFolder(root, folder));
+  if (!nearest) throw invalidKey('leads out of the storage through a symlink');
+  const draft = join(nearest, `.upload-${randomUUID()}`);
+  try {
+    await writeDraft(draft, chunks);
+    await onDisk(makeFolders(folder));
+    let free = key;
+    while (!(await onDisk(publish(draft, join(root, free))))) free = withSuffix(key);
+    await flushFolder(folder);
+    return free;
+  } finally {
+    await fs.unlink(draft).catch(ignore);
+  }
+}
+
+export async function removeFile(root: string, key: string): Promise<void> {
+  const path = join(root, key);
+  try {
+    if (await nearestFolder(root, dirname(path))) await fs.unlink(path);
+  } catch (error) {
+    if (!isAbsent(error)) throw storageError(error);
+  }
+}
+
+// What the content throws passes as it is: it may be the app's own "too large".
+async function writeDraft(path: string, chunks: AsyncIterable<Buffer>): Promise<void> {
+  const handle = await onDisk(fs.open(path, 'wx', 0o600));
+  try {
+    for await (const chunk of chunks) await onDisk(handle.writeFile(chunk));
+    // Some network and FAT file systems have no modes.
+    await handle.chmod(FILE_MODE).catch(ignore);
+    await onDisk(handle.sync());
+  } finally {
+    await handle.close();
+  }
+}
+
+/** Gives the draft a name, unless that is taken. Unlike a rename, a link never replaces a file. */
+async function publish(draft: string, path: string): Promise<boolean> {
+  try {
+    await fs.link(draft, path).catch(async (error: unknown) => {
+      if (!NO_HARD_LINKS.includes(codeOf(error) ?? '')) throw error;
+      await fs.writeFile(path, '', { flag: 'wx' });
+      await fs.rename(draft, path);
+    });
+    return true;
+  } catch (error) {
+    if (codeOf(error) === 'EEXIST') return false;
+    throw error;
+  }
+}
+
+/** The real path of the deepest part of `folder` that exists, or nothing if that lies outside `root`. */
+async function nearestFolder(root: string, folder: string): Promise<string | undefined> {
+  const real = await fs.realpath(folder).catch((error: unknown) => {
+    if (codeOf(error) !== 'ENOENT' || folder === root) throw error;
+  });
+  if (!real) return nearestFolder(root, dirname(folder));
+  const realRoot = await fs.realpath(root);
+  return real === realRoot || relativeTo(realRoot, real) !== undefined ? real : undefined;
+}
+
+async function makeFolders(folder: string): Promise<void> {
+  const first = await fs.mkdir(folder, { recursive: true });
+  if (first === undefined) return;
+  for (let made = folder; made.length >= first.length; made = dirname(made)) {
+    await fs.chmod(made, FOLDER_MODE).catch(ignore);
+  }
+}
+
+// So that the name survives a power cut, as the content does. Not every system can.
+async function flushFolder(folder: string): Promise<void> {
+  const handle = await fs.open(folder).catch(ignore);
+  await handle?.sync().catch(ignore);
+  await handle?.close();
+}
+
+function onDisk<Value>(step: Promise<Value>): Promise<Value> {
+  return step.catch((error: unknown) => {
+    throw storageError(error);
+  });
+}
+
+function storageError(cause: unknown): DownloadError {
+  const code = codeOf(cause) ?? 'unknown error';
+  if (code === 'ENOTDIR' || code === 'EEXIST')
+    return invalidKey('needs a folder where there is a file', cause);
+  return new DownloadError(`The storage cannot be written to (${code})`, { code: 'STORAGE_FAILED', cause });
+}

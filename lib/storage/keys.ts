@@ -1,0 +1,50 @@
+import { randomBytes } from 'node:crypto';
+import { aString, checkValue } from '../check-options.js';
+import { DownloadError, FileNotFoundError } from '../errors.js';
+import type { DownloadFile } from '../files/download-file.js';
+import { shorten } from '../http/content-disposition.js';
+
+export const MAX_KEY_BYTES = 1024;
+export const MAX_NAME_BYTES = 255;
+
+/** What is wrong with a key, if anything. Each file has one spelling, so a check on a key's text holds for it. */
+export function keyFault(key: string, maxBytes = MAX_KEY_BYTES): string | undefined {
+  checkValue('Storage', 'key', key, aString);
+  if (key === '') return 'is empty';
+  if (key.includes('\0')) return 'holds a NUL';
+  if (!key.isWellFormed()) return 'holds half of a surrogate pair';
+  if (Buffer.byteLength(key) > maxBytes) return `is longer than ${maxBytes} bytes`;
+  if (/^(?:[/\\]|[a-z]:[/\\])/i.test(key)) return 'is absolute';
+  if (/(?:^|[/\\])\.\.(?:[/\\]|$)/.test(key)) return 'has a ".." segment';
+  return /(?:^|\/)\.?(?:\/|$)/.test(key) ? 'has an empty or "." segment' : undefined;
+}
+
+/** Throws unless a key may be written to. */
+export function checkKey(key: string, maxBytes?: number): void {
+  const fault = keyFault(key, maxBytes);
+  if (fault) throw invalidKey(fault);
+}
+
+export function invalidKey(fault: string, cause?: unknown): DownloadError {
+  return new DownloadError(`The storage key ${fault}`, { code: 'INVALID_KEY', status: 400, cause });
+}
+
+export function nameOf(key: string): string {
+  return key.slice(key.lastIndexOf('/') + 1);
+}
+
+/** A key like one that is taken. The suffix is random, so that instances need not agree on it. */
+export function withSuffix(key: string, maxBytes = MAX_KEY_BYTES): string {
+  const name = nameOf(key);
+  const folder = key.slice(0, -name.length);
+  const room = Math.min(MAX_NAME_BYTES, maxBytes - Buffer.byteLength(folder));
+  const suffixed = folder + shorten(name, room, `_${randomBytes(5).toString('hex')}`);
+  if (keyFault(suffixed, maxBytes)) throw invalidKey('is taken, and too long to get a suffix');
+  return suffixed;
+}
+
+/** What a key that is not valid stands for. */
+export function missingFile(key: string): DownloadFile {
+  const refuse = (): Promise<never> => Promise.reject(new FileNotFoundError());
+  return { name: nameOf(key), stat: refuse, open: refuse };
+}

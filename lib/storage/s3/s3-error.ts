@@ -1,0 +1,25 @@
+import { isRecord } from '../../check-options.js';
+import { DownloadError } from '../../errors.js';
+
+/** The status with which the store refused a request. */
+export function statusOf(error: unknown): unknown {
+  return isRecord(error) && isRecord(error.$metadata) ? error.$metadata.httpStatusCode : undefined;
+}
+
+/** A missing bucket is a fault of the set-up, and no missing file. */
+export function isMissing(error: unknown): boolean {
+  return error instanceof Error && (error.name === 'NotFound' || error.name === 'NoSuchKey');
+}
+
+/** Gives what a write to the store throws a code and a status. */
+export function inStore<Value>(step: Promise<Value>): Promise<Value> {
+  return step.catch((cause: unknown) => {
+    if (cause instanceof DownloadError) throw cause;
+    const reason = cause instanceof Error ? cause.name : 'unknown error';
+    throw new DownloadError(`The storage cannot be written to (${reason})`, {
+      code: 'STORAGE_FAILED',
+      status: 502,
+      cause,
+    });
+  });
+}

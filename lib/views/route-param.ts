@@ -1,0 +1,16 @@
+import { isRecord } from '../check-options.js';
+import type { Context } from '../delivery/koa-hooks.js';
+
+/** A parameter as the router decoded it. Nothing if it is optional and absent; an error if the route lacks it. */
+export function routeParam(
+  owner: string,
+  ctx: Context & { params?: unknown; _matchedRoute?: unknown },
+  name: string,
+): string | undefined {
+  const value = isRecord(ctx.params) ? ctx.params[name] : undefined;
+  if (typeof value === 'string') return value;
+  // Some routers give a wildcard as its segments.
+  if (Array.isArray(value)) return value.join('/');
+  if (typeof ctx._matchedRoute === 'string' && ctx._matchedRoute.includes(name)) return undefined;
+  throw new TypeError(`${owner}: the route has no parameter "${name}"; add :${name} or *${name} to its path`);
+}

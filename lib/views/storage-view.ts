@@ -1,0 +1,29 @@
+import type { Middleware } from 'koa';
+import { checkOptions, checkValue, matching, type Rules } from '../check-options.js';
+import { OPTION_RULES, type DownloadOptions } from '../response/options.js';
+import { aStorage, type Storage } from '../storage/storage.js';
+import { downloadView } from './download-view.js';
+import { routeParam } from './route-param.js';
+
+/** For {@link storageView}. */
+export interface StorageViewOptions extends DownloadOptions {
+  /** The route parameter that holds the key. Default: `'path'`, as in `/files/*path`. */
+  param?: string | undefined;
+}
+
+const RULES: Rules<StorageViewOptions> = {
+  param: matching(/./, "a route parameter's name"),
+  ...OPTION_RULES,
+};
+
+/** A route that sends any file of a storage by its key. Dot files, and all in dot folders, are 404. */
+export function storageView(storage: Pick<Storage, 'file'>, options: StorageViewOptions = {}): Middleware {
+  checkValue('storageView', 'storage', storage, aStorage);
+  checkOptions('storageView', options, RULES);
+  const { param = 'path', ...rest } = options;
+
+  return downloadView((ctx) => {
+    const key = routeParam('storageView', ctx, param);
+    return key !== undefined && !/(?:^|[/\\])\./.test(key) && storage.file(key);
+  }, rest);
+}

@@ -1,0 +1,62 @@
+import fs, { readdir, readFile, stat, symlink } from 'node:fs/promises';
+import { join } from 'node:path';
+import test from 'ava';
+import { FileSystemStorage } from '../../lib/index.js';
+import { folder } from '../helpers/files.js';
+
+test.serial('a file lies as it is under its key, readable by others whatever the umask', async (t) => {
+  const root = join(await folder(t), 'new');
+  const umask = process.umask(0o077);
+  t.teardown(() => process.umask(umask));
+  await new FileSystemStorage({ root }).save('a/b/c.txt', 'hello');
+  t.is(await readFile(join(root, 'a/b/c.txt'), 'utf8'), 'hello');
+  const modes = await Promise.all(['', 'a', 'a/b', 'a/b/c.txt'].map((path) => stat(join(root, path))));
+  t.deepEqual(
+    modes.map(({ mode }) => mode & 0o777),
+    [0o755, 0o755, 0o755, 0o644],
+  );
+});
+
+test.serial('a file system without hard links still never overwrites', async (t) => {
+  const root = await folder(t, { a: 'first' });
+  const { link } = fs;
+  fs.link = () => Promise.reject(Object.assign(new Error('no links'), { code: 'ENOTSUP' }));
+  t.teardown(() => (fs.link = link));
+  const key = await new FileSystemStorage({ root }).save('a', 'second');
+  t.deepEqual(await readdir(root), ['a', key]);
+  t.deepEqual(
+    [await readFile(join(root, 'a'), 'utf8'), await readFile(join(root, key), 'utf8')],
+    ['first', 'second'],
+  );
+});
+
+test('nothing is written or deleted through a symlink that leads out', async (t) => {
+  const top = await folder(t, { 'root/a': '', 'outside/kept': '' });
+  await symlink('../outside', join(top, 'root/out'));
+  await symlink('../outside/new', join(top, 'root/dangling'));
+  const storage = new FileSystemStorage({ root: join(top, 'root') });
+  await t.throwsAsync(storage.save('out/new/a', 'x'), { message: /leads out of the storage/ });
+  t.not(await storage.save('dangling', 'x'), 'dangling');
+  await storage.delete('out/kept');
+  t.deepEqual(await readdir(join(top, 'outside')), ['kept']);
+});
+
+test('what a folder cannot hold is a clear error', async (t) => {
+  const root = await folder(t, { file: '', 'folder/a': '' });
+  const storage = new FileSystemStorage({ root });
+  for (const key of ['file/a', 'file/a/b']) {
+    await t.throwsAsync(storage.save(key, 'x'), {
+      code: 'INVALID_KEY',
+      message: /needs a folder where there is a file/,
+    });
+  }
+  await t.throwsAsync(storage.save('x'.repeat(256), 'x'), { message: /segment of more than 255 bytes/ });
+  t.deepEqual(await readdir(root), ['file', 'folder']);
+  t.regex(await storage.save('folder', 'x'), /^folder_/);
+});
+
+test('a file has a URL only with baseUrl', async (t) => {
+  t.is(new FileSystemStorage({ root: '/srv' }).file('a').url, undefined);
+  const open = new FileSystemStorage({ root: '/srv', baseUrl: 'https://cdn.example.com/media/' });
+  t.is(await open.file('a b/é?.txt').url(), 'https://cdn.example.com/media/a%20b/%C3%A9%3F.txt');
+});
