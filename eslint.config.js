@@ -3,7 +3,7 @@ import { defineConfig, globalIgnores } from 'eslint/config';
 import tseslint from 'typescript-eslint';
 
 export default defineConfig(
-  globalIgnores(['dist', 'coverage', 'demo/data']),
+  globalIgnores(['dist', 'coverage', 'demo/data', '.examples-*']),
   js.configs.recommended,
   tseslint.configs.strictTypeChecked,
   {

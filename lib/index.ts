@@ -22,6 +22,7 @@ export { DownloadResponse } from './response/download-response.js';
 export type { DownloadOptions, ServeMethod } from './response/options.js';
 export { ProxiedDownloadResponse, type HandOffOptions } from './response/proxied-download-response.js';
 export { XAccelRedirectResponse, type XAccelOptions } from './response/x-accel-redirect-response.js';
+export { XSendfileResponse, type XSendfileServer } from './response/x-sendfile-response.js';
 
 export { downloadView, type Resolved } from './views/download-view.js';
 export { downloads } from './views/downloads.js';
@@ -38,8 +39,11 @@ export {
 } from './links/signed-links.js';
 
 export { interceptDownloads, type Interceptor } from './offload/intercept-downloads.js';
+export { internalRedirect, type InternalRedirectOptions } from './offload/internal-redirect.js';
+export type { RemoteOptions } from './offload/remote.js';
 export {
   withXAccelRedirect,
   xAccelRedirect,
   type XAccelRedirectOptions,
 } from './offload/x-accel-redirect.js';
+export { withXSendfile, xSendfile, type XSendfileOptions } from './offload/x-sendfile.js';

@@ -33,6 +33,26 @@ const WRONG = [
   [() => lib.xAccelRedirect({ ...media, mediaUrl: 'protected' }), /"mediaUrl" must be a URL path/],
   [() => lib.xAccelRedirect({ ...media, limitRate: '100k' }), /"limitRate" must be a whole number/],
   [() => lib.xAccelRedirect({ ...media, expires: -1 }), /"expires"/],
+  [() => lib.xAccelRedirect({ remote: {} }), /remote: "origins" is required/],
+  [
+    () => lib.xAccelRedirect({ remote: { origins: ['s3.example.com'] } }),
+    /"origins" must be one or more origins/,
+  ],
+  [() => lib.xAccelRedirect({ ...media, server: 'caddy', limitRate: 1 }), /only nginx can do "limitRate"/],
+  [
+    () => lib.xSendfile({ mediaRoot: '/srv' }),
+    /"server" is required and must be one of 'apache', 'lighttpd'/,
+  ],
+  [
+    () => lib.xSendfile({ mediaRoot: '/srv', server: 'apache', serverRoot: 'a' }),
+    /"serverRoot" must be an absolute path/,
+  ],
+  [() => lib.internalRedirect({ mediaRoot: '/srv' }), /internalRedirect: "mediaUrl" is required/],
+  [() => lib.downloads({ serveMethod: 'proxy' }), /"serveMethod" must be one of/],
+  [() => new lib.HttpFile('ftp://a/b'), /"url" must be an absolute http or https URL/],
+  [() => new lib.FileSystemStorage({}), /"root" is required/],
+  [() => lib.storageView('/srv'), /"storage" must be a storage/],
+  [() => lib.objectView({ load: view, fileField: [] }), /"fileField" must be a field's name/],
   [() => lib.withXAccelRedirect(media, media), /"view" must be a function/],
 ];
 

@@ -3,7 +3,7 @@ import type { FileInfo } from '../files/download-file.js';
 import { FileChangedError } from '../files/file-changed.js';
 import { checkPreconditions, ifRangeHolds } from '../http/preconditions.js';
 import { parseRange, type ByteRange } from '../http/range.js';
-import { describe, headersOf, ownHeader, type Description } from '../response/describe.js';
+import { describe, headersOf, type Description } from '../response/describe.js';
 import { ProxiedDownloadResponse } from '../response/proxied-download-response.js';
 import { BodyStream } from './body-stream.js';
 import { multipartContent, rangeContent, wholeContent, type Content } from './content.js';
@@ -35,11 +35,9 @@ export async function decide(transfer: Transfer): Promise<Reply> {
 }
 
 function handOff({ ctx, options }: Transfer, response: ProxiedDownloadResponse, info: FileInfo): Reply {
-  const routeHeader = routeHeaders(ctx);
-  const isValidatedHere =
-    response.handOff.validatedBy !== 'server' || ownHeader('etag', options, routeHeader) !== undefined;
+  const isValidatedHere = response.handOff.validatedBy !== 'server';
   const known = isValidatedHere ? info : { contentType: info.contentType, encoding: info.encoding };
-  const description = describe(response.file, known, options, routeHeader);
+  const description = describe(response.file, known, options, routeHeaders(ctx));
   const headers = headersOf(description, response.handOff.cacheControl);
   // With no validator at all there is nothing to judge by, and the server may have its own.
   const canJudge = isValidatedHere && (description.etag ?? description.lastModified) !== undefined;

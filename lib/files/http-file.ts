@@ -27,12 +27,25 @@ const RULES: Rules<HttpFileOptions> = {
  * The URL is fetched as given, so it must not come from a client unchecked.
  */
 export class HttpFile extends RemoteFile {
+  readonly #origin: HttpOrigin;
+
   constructor(url: string | URL, options: HttpFileOptions = {}) {
     const parsed = parseHttpUrl(url);
     if (!parsed) throw new TypeError('HttpFile: "url" must be an absolute http or https URL');
     checkOptions('HttpFile', options, RULES);
     const { name, headers = {}, timeoutMs, ...known } = options;
     const lastSegment = decodeSegment(parsed.pathname.slice(parsed.pathname.lastIndexOf('/') + 1));
-    super(name ?? (lastSegment || 'download'), new HttpOrigin(parsed, headers), known, timeoutMs);
+    const origin = new HttpOrigin(parsed, headers);
+    super(name ?? (lastSegment || 'download'), origin, known, timeoutMs);
+    this.#origin = origin;
+  }
+
+  /**
+   * Where a front server could fetch it: after the redirects seen so far, and nowhere if that takes credentials.
+   * Not `url()`, which is for clients.
+   * @internal
+   */
+  get relayUrl(): string | undefined {
+    return this.#origin.hasCredentials ? undefined : this.#origin.location.href;
   }
 }

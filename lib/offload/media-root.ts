@@ -1,12 +1,9 @@
 import { resolve, sep } from 'node:path';
-import { aBoolean, aFolder, required, type Rule, type Rules } from '../check-options.js';
-import { debug } from '../debug.js';
-import { routeHeaders, type Context } from '../delivery/koa-hooks.js';
+import { aBoolean, aFolder, required, type Rules } from '../check-options.js';
 import { locate } from '../files/disk/locate.js';
 import { relativeTo, resolveFile } from '../files/disk/paths.js';
 import type { DownloadFile, FileInfo } from '../files/download-file.js';
-import { ownHeader } from '../response/describe.js';
-import type { DownloadOptions } from '../response/options.js';
+import type { Refusal } from './refusal.js';
 
 /** What every hand-off of files on disk takes. */
 export interface MediaRootOptions {
@@ -24,20 +21,12 @@ export const MEDIA_ROOT_RULES: Rules<MediaRootOptions> = {
   checkFile: aBoolean,
 };
 
-export const aUrlPath: Rule = {
-  expected: "a URL path such as '/protected', of letters, digits and - . _ ~ between slashes",
-  test: (value) => typeof value === 'string' && /^(?:\/(?!\.\.?(?:\/|$))[\w.~-]+)+\/?$/.test(value),
-};
-
 /** A file that a front server may send. */
 export interface MediaFile {
   /** From the media root, with forward slashes, not encoded. */
   readonly relative: string;
   readonly info: FileInfo;
 }
-
-/** Why a download stays with the app. */
-export type Refusal = string;
 
 /** Finds a download's file in the media root. */
 export type MediaFinder = (file: DownloadFile) => MediaFile | Refusal | Promise<MediaFile | Refusal>;
@@ -56,25 +45,4 @@ export function mediaFinder({ mediaRoot, checkFile = true }: MediaRootOptions): 
       () => `${path} is missing, unreadable, or leads out of mediaRoot`,
     );
   };
-}
-
-// Servers allow about 4 KB for all of a response's headers.
-const MAX_TARGET_LENGTH = 2048;
-
-/** What no front server can be trusted with. `target` is the value that would name the file to it. */
-export function commonRefusal(
-  ctx: Context,
-  options: DownloadOptions,
-  info: FileInfo,
-  target: string,
-): Refusal | undefined {
-  if (ownHeader('content-encoding', options, routeHeaders(ctx)) ?? info.encoding) {
-    return 'the server would drop its Content-Encoding, or its ranges';
-  }
-  return target.length > MAX_TARGET_LENGTH ? 'its address is too long for a header' : undefined;
-}
-
-/** Says why under NODE_DEBUG, and gives what an interceptor returns to leave a download alone. */
-export function leaveToApp(owner: string, file: DownloadFile, reason: Refusal): undefined {
-  debug('%s leaves %j to the app: %s', owner, file.name, reason);
 }

@@ -1,53 +1,52 @@
 import type { DefaultContext, DefaultState, Middleware } from 'koa';
-import { checkOptions, required, type Rules } from '../check-options.js';
-import { routeHeaders, type Context } from '../delivery/koa-hooks.js';
-import { urlBelow } from '../http/url.js';
+import { aFolder, checkOptions, isRecord, oneOf, type Rules } from '../check-options.js';
+import { routeHeaders } from '../delivery/koa-hooks.js';
+import { aUrlPath, urlBelow } from '../http/url.js';
 import { ownHeader } from '../response/describe.js';
-import type { DownloadOptions } from '../response/options.js';
 import {
   X_ACCEL_RULES,
   XAccelRedirectResponse,
   type XAccelOptions,
 } from '../response/x-accel-redirect-response.js';
-import { decorate, interceptDownloads } from './intercept-downloads.js';
-import {
-  aUrlPath,
-  commonRefusal,
-  leaveToApp,
-  MEDIA_ROOT_RULES,
-  mediaFinder,
-  type MediaRootOptions,
-  type Refusal,
-} from './media-root.js';
+import { decorate, interceptDownloads, type Interceptor } from './intercept-downloads.js';
+import { MEDIA_ROOT_RULES, mediaFinder, type MediaRootOptions } from './media-root.js';
+import { commonRefusal, leaveToApp } from './refusal.js';
+import { remoteInterceptor, type RemoteOptions } from './remote.js';
 
-/** For {@link xAccelRedirect}. */
-export interface XAccelRedirectOptions extends MediaRootOptions, XAccelOptions {
+interface Settings extends Partial<MediaRootOptions>, XAccelOptions {
   /** The server's internal location for `mediaRoot`, such as `'/protected'`. */
-  mediaUrl: string;
+  mediaUrl?: string | undefined;
+  /** Has nginx fetch S3 and HTTP files itself. With it, `mediaRoot` and `mediaUrl` may be left out. Default: it does not. */
+  remote?: RemoteOptions | undefined;
+  /** Caddy cannot keep a rate, so with `'caddy'` the app sends a download that has one. Default: `'nginx'`. */
+  server?: 'nginx' | 'caddy' | undefined;
 }
 
-const RULES: Rules<XAccelRedirectOptions> = {
+/** For {@link xAccelRedirect}. */
+export type XAccelRedirectOptions = Settings &
+  ({ mediaRoot: string; mediaUrl: string } | { remote: RemoteOptions });
+
+const RULES: Rules<Settings> = {
   ...MEDIA_ROOT_RULES,
-  mediaUrl: required(aUrlPath),
+  mediaRoot: aFolder,
+  mediaUrl: aUrlPath,
   ...X_ACCEL_RULES,
+  remote: { expected: 'an object with "origins"', test: isRecord },
+  server: oneOf('nginx', 'caddy'),
 };
 
 /** Middleware, for the whole app or one route, that has nginx or Caddy send the files in `mediaRoot`. */
 export function xAccelRedirect<State = DefaultState, Custom = DefaultContext>(
   options: XAccelRedirectOptions,
 ): Middleware<State, Custom> {
-  checkOptions('xAccelRedirect', options, RULES);
-  const { mediaUrl, expires, buffering, limitRate } = options;
-  const find = mediaFinder(options);
+  checkSettings(options);
+  const { mediaRoot, mediaUrl, remote, expires, buffering, limitRate } = options;
+  const local = mediaRoot && mediaUrl ? localInterceptor({ ...options, mediaRoot, mediaUrl }) : undefined;
+  const relay = remote && remoteInterceptor(remote, { expires, buffering, limitRate });
 
-  return interceptDownloads<State, Custom>(async (download, ctx, inForce) => {
-    const found = await find(download.file);
-    if (typeof found === 'string') return leaveToApp('xAccelRedirect', download.file, found);
-    const { relative, info } = found;
-    const url = urlBelow(mediaUrl, relative);
-    const refusal = commonRefusal(ctx, inForce, info, url) ?? preconditionRefusal(ctx, inForce);
-    if (refusal) return leaveToApp('xAccelRedirect', download.file, refusal);
-    return new XAccelRedirectResponse(download, url, { expires, buffering, limitRate, info });
+  return interceptDownloads<State, Custom>((download, ctx, inForce) => {
+    const intercept = download.file.path === undefined ? (relay ?? local) : (local ?? relay);
+    return intercept?.(download, ctx, inForce);
   });
 }
 
@@ -59,9 +58,43 @@ export function withXAccelRedirect<State = DefaultState, Custom = DefaultContext
   return decorate('withXAccelRedirect', view, xAccelRedirect<State, Custom>(options));
 }
 
-function preconditionRefusal(ctx: Context, options: DownloadOptions): Refusal | undefined {
-  const isGuarded = (ctx.headers['if-match'] ?? ctx.headers['if-unmodified-since']) !== undefined;
-  return isGuarded && ownHeader('etag', options, routeHeaders(ctx)) !== undefined
-    ? 'the server would judge If-Match by validators of its own, and say 412'
-    : undefined;
+function checkSettings(options: Settings): void {
+  checkOptions('xAccelRedirect', options, RULES);
+  const { mediaRoot, mediaUrl, remote, server, limitRate } = options;
+  if (!(mediaRoot && mediaUrl) && (!remote || mediaRoot || mediaUrl)) {
+    const name = mediaRoot ? 'mediaUrl' : 'mediaRoot';
+    throw new TypeError(`xAccelRedirect: "${name}" is required and must be ${RULES[name].expected}`);
+  }
+  if (server === 'caddy' && (remote || limitRate)) {
+    throw new TypeError(
+      `xAccelRedirect: only nginx can do "${remote ? 'remote' : 'limitRate'}"; leave it out for Caddy`,
+    );
+  }
+}
+
+function localInterceptor(
+  settings: Settings & { mediaRoot: string; mediaUrl: string },
+): Interceptor<unknown, unknown> {
+  const { mediaUrl, expires, buffering, limitRate } = settings;
+  const find = mediaFinder(settings);
+
+  return async (download, ctx, options) => {
+    const { file } = download;
+    const found = await find(file);
+    if (typeof found === 'string') return leaveToApp('xAccelRedirect', file, found);
+    const { relative, info } = found;
+    const url = urlBelow(mediaUrl, relative);
+    const refusal = commonRefusal(ctx, options, info, url);
+    if (refusal) return leaveToApp('xAccelRedirect', file, refusal);
+
+    const validatedBy = ownHeader('etag', options, routeHeaders(ctx)) === undefined ? 'server' : 'app';
+    if (validatedBy === 'app' && (ctx.headers['if-match'] ?? ctx.headers['if-unmodified-since'])) {
+      return leaveToApp(
+        'xAccelRedirect',
+        file,
+        'the server would judge If-Match by its own ETag, and say 412',
+      );
+    }
+    return new XAccelRedirectResponse(download, url, { expires, buffering, limitRate, info, validatedBy });
+  };
 }

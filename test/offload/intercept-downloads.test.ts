@@ -7,6 +7,7 @@ import {
   ProxiedDownloadResponse,
 } from '../../lib/index.js';
 import { afterwards, serve } from '../helpers/app.js';
+import { importExample } from '../helpers/examples.js';
 import { plainFile } from '../helpers/files.js';
 
 const backend = interceptDownloads(
@@ -34,6 +35,20 @@ test('a custom backend gets name, type and validators for free', async (t) => {
   });
   t.like(await app.get('/', { 'if-none-match': '"v1"' }), { status: 304, headers: { 'x-send': undefined } });
   t.deepEqual(file.opened, []);
+});
+
+test("the manual's custom backend works as it is printed", async (t) => {
+  const { backend: printed } = await importExample(t, 'docs/hand-off.md', 'X-LiteSpeed-Location');
+  const app = await serve(
+    t,
+    printed,
+    downloadView((ctx) => plainFile('mine', { path: decodeURIComponent(ctx.path) })),
+  );
+  t.like(await app.get('/var/www/files/a/b%20c%3F'), {
+    text: '',
+    headers: { 'x-litespeed-location': '/protected/a/b%20c%3F', etag: '"v1"' },
+  });
+  t.is((await app.get('/var/www/files2/a')).text, 'mine');
 });
 
 test("a custom backend's header is taken back like ours", async (t) => {

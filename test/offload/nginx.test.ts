@@ -2,7 +2,7 @@ import { downloadView, LocalFile, xAccelRedirect } from '../../lib/index.js';
 import { pathOf, serve, urlPath } from '../helpers/app.js';
 import { savedName } from '../helpers/client.js';
 import { AWKWARD_FILES, folder, nameOnSaving, noise } from '../helpers/files.js';
-import { nginxWith } from '../helpers/nginx.js';
+import { nginxWith } from '../helpers/front.js';
 import { testWith } from '../helpers/programs.js';
 
 const test = testWith('nginx');

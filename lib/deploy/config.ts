@@ -1,0 +1,112 @@
+import { getServers } from 'node:dns';
+import { resolve } from 'node:path';
+import {
+  aBoolean,
+  checkOptions,
+  checkValue,
+  matching,
+  oneOf,
+  required,
+  type Rule,
+  type Rules,
+} from '../check-options.js';
+import { aUrlPath, REMOTE_LOCATION, someOrigins } from '../http/url.js';
+import { apache } from './config/apache.js';
+import { caddy } from './config/caddy.js';
+import { lighttpd } from './config/lighttpd.js';
+import { nginx } from './config/nginx.js';
+import { render, type Site } from './config/site.js';
+
+/** The front servers that {@link config} knows. */
+export type Server = 'nginx' | 'apache' | 'lighttpd' | 'caddy';
+
+/** For {@link config}. Every server takes the same options. */
+export interface ConfigOptions {
+  /** The folder of files, as the server sees it. nginx can do without it if it has `remoteOrigins`. */
+  mediaRoot?: string | undefined;
+  /** The internal location for that folder, as given to `xAccelRedirect`. Apache and lighttpd need none. */
+  mediaUrl?: string | undefined;
+  /** Where the app listens, as `HOST:PORT`. */
+  upstream: string;
+  /** The origins that nginx may fetch from. Default: none. */
+  remoteOrigins?: readonly string[] | undefined;
+  /** nginx's internal location for those. Default: `'/_remote'`. */
+  remoteLocation?: string | undefined;
+  /** The DNS server by which nginx finds them. Default: this machine's first. */
+  resolver?: string | undefined;
+  /** Makes a whole config that runs in the foreground, with `listen` and `runDir`. Default: a piece to paste. */
+  standalone?: boolean | undefined;
+  /** Where a standalone server listens, as `HOST:PORT`. */
+  listen?: string | undefined;
+  /** An existing folder for a standalone server's own files. */
+  runDir?: string | undefined;
+}
+
+const WRITERS = { nginx, apache, lighttpd, caddy };
+
+const aPath = matching(/^[^\p{Cc}\p{Cs}]+$/u, "a folder's path without control characters");
+const anAddress: Rule = {
+  expected: 'HOST:PORT, such as 127.0.0.1:8000',
+  test(value) {
+    const port = typeof value === 'string' && /^(?:\w[\w.-]*|\[[\da-f:]+\]):([1-9]\d*)$/i.exec(value)?.[1];
+    return Boolean(port) && Number(port) < 65536;
+  },
+};
+
+const RULES: Rules<ConfigOptions> = {
+  mediaRoot: aPath,
+  mediaUrl: aUrlPath,
+  upstream: required(anAddress),
+  remoteOrigins: {
+    ...someOrigins,
+    test: (value) => someOrigins.test(value) || (Array.isArray(value) && value.length === 0),
+  },
+  remoteLocation: aUrlPath,
+  resolver: matching(/^(?:[\d.]+|\[[\da-f:]+\])(?::\d+)?$/i, "a DNS server's IP address"),
+  standalone: aBoolean,
+  listen: anAddress,
+  runDir: aPath,
+};
+
+/** The server's half of a hand-off, as text. Throws a TypeError for what its config language cannot hold safely. */
+export function config(server: Server, options: ConfigOptions): string {
+  checkValue('config', 'server', server, oneOf(...Object.keys(WRITERS)));
+  checkOptions('config', options, RULES);
+  return render(WRITERS[server](siteOf(server, options)));
+}
+
+function siteOf(server: Server, options: ConfigOptions): Site {
+  const { upstream, remoteOrigins = [], remoteLocation = REMOTE_LOCATION, standalone } = options;
+  const need = (name: 'mediaRoot' | 'mediaUrl' | 'listen' | 'runDir'): string => {
+    const value = options[name];
+    if (value === undefined)
+      throw new TypeError(`config: "${name}" is required and must be ${RULES[name].expected}`);
+    return value;
+  };
+  if (!standalone && (options.listen ?? options.runDir)) {
+    throw new TypeError('config: "listen" and "runDir" go with "standalone"');
+  }
+  const isRemoteOnly =
+    server === 'nginx' && remoteOrigins.length > 0 && !options.mediaRoot && !options.mediaUrl;
+  const mediaRoot = isRemoteOnly ? '' : resolve(need('mediaRoot'));
+  if (mediaRoot === '/') throw new TypeError('config: "mediaRoot" must not be the whole file system');
+  const hasLocation = !isRemoteOnly && (server === 'nginx' || server === 'caddy');
+
+  return {
+    mediaRoot,
+    mediaUrl: hasLocation ? need('mediaUrl').replace(/\/$/, '') : '',
+    upstream,
+    remote:
+      remoteOrigins.length === 0
+        ? undefined
+        : {
+            origins: remoteOrigins.map((origin) => new URL(origin)),
+            location: remoteLocation.replace(/\/$/, ''),
+            resolver:
+              options.resolver ??
+              getServers().find((address) => /^[\d.:]+$/.test(address) && address.includes('.')) ??
+              '127.0.0.1',
+          },
+    standalone: standalone ? { listen: need('listen'), runDir: resolve(need('runDir')) } : undefined,
+  };
+}

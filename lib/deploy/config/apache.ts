@@ -1,0 +1,48 @@
+import { quoting, remoteNotice, type Lines, type Site } from './site.js';
+
+// ${...} is replaced before quotes are read.
+const quote = quoting('Apache', /\$\{|\\/);
+
+const MODULES = ['mpm_event', 'authz_core', 'headers', 'proxy', 'proxy_http', 'xsendfile'];
+
+export function apache(site: Site): Lines {
+  const { mediaRoot, upstream, standalone } = site;
+  const piece = [
+    '# The app gets each URL as the client sent it.',
+    `ProxyPass / http://${upstream}/ nocanon`,
+    'AllowEncodedSlashes NoDecode',
+    'ProxyPreserveHost On',
+    '',
+    "# For xSendfile({ mediaRoot, server: 'apache' }). No URL leads to this folder.",
+    'XSendFile On',
+    `XSendFilePath ${quote(mediaRoot)}`,
+    '# Without a tag from the app, mod_xsendfile 0.12 would give every file the ETag "0".',
+    'FileETag None',
+    '# The path would show on any other status. Without the condition, every download is an empty 200.',
+    'Header unset X-Sendfile "expr=%{REQUEST_STATUS} != 200"',
+    ...remoteNotice(site),
+  ];
+  if (!standalone) {
+    return [
+      '# koa-downloadview: paste this into your <VirtualHost>, after a2enmod headers proxy_http xsendfile.',
+      '',
+      ...piece,
+    ];
+  }
+  return [
+    '# koa-downloadview: run this with apache2 -DFOREGROUND -f /absolute/path/of/this/file',
+    `ServerRoot ${quote(standalone.runDir)}`,
+    'ServerName localhost',
+    `Listen ${standalone.listen}`,
+    'DefaultRuntimeDir .',
+    'PidFile httpd.pid',
+    'ErrorLog error.log',
+    "# Debian's user and paths.",
+    'User www-data',
+    'Group www-data',
+    ...MODULES.map((name) => `LoadModule ${name}_module /usr/lib/apache2/modules/mod_${name}.so`),
+    'EnableSendfile On',
+    '',
+    ...piece,
+  ];
+}

@@ -1,0 +1,52 @@
+/** A checked set-up, for one server's writer to put into words. Paths and locations have no trailing slash. */
+export interface Site {
+  /** Empty if nginx only fetches remote files. */
+  readonly mediaRoot: string;
+  /** Empty if the server has no use for it. */
+  readonly mediaUrl: string;
+  readonly upstream: string;
+  readonly remote: Remote | undefined;
+  readonly standalone: { readonly listen: string; readonly runDir: string } | undefined;
+}
+
+export interface Remote {
+  readonly origins: readonly URL[];
+  readonly location: string;
+  readonly resolver: string;
+}
+
+/** Lines of a config. A list inside a list is indented. */
+export type Lines = readonly (string | Lines)[];
+
+export function render(lines: Lines, indent = ''): string {
+  return lines
+    .map((line) => (typeof line === 'string' ? `${line && indent}${line}\n` : render(line, `${indent}  `)))
+    .join('');
+}
+
+export function block(head: string, body: Lines): Lines {
+  return [`${head} {`, body, '}'];
+}
+
+/** Gives the function that puts a path in double quotes, and refuses one that has anything `unsafe`. */
+export function quoting(server: string, unsafe: RegExp): (path: string) => string {
+  return (path) => {
+    const found = unsafe.exec(path);
+    if (found) {
+      throw new TypeError(
+        `config: a path in ${server}'s config cannot hold ${found[0]} safely; rename ${path}, or give a symlink to it`,
+      );
+    }
+    return `"${path.replace(/["\\]/g, '\\$&')}"`;
+  };
+}
+
+export function splitAddress(address: string): { host: string; port: string } {
+  const at = address.lastIndexOf(':');
+  return { host: address.slice(0, at), port: address.slice(at + 1) };
+}
+
+/** For the servers that take `remoteOrigins` and can do nothing with them. */
+export function remoteNotice({ remote }: Site): Lines {
+  return remote ? ['# Only nginx can fetch remote files. The app sends those, or redirects to them.'] : [];
+}

@@ -1,0 +1,175 @@
+import type { OutgoingHttpHeaders } from 'node:http';
+import { aTimeout, checkOptions, checkValue, type Rule, type Rules } from '../check-options.js';
+import { codeOf } from '../errors.js';
+import { headerFields, type HeaderFields } from '../http/header-fields.js';
+import { parseContentRange } from '../http/range.js';
+import { canRunScript } from '../http/sandbox.js';
+import { parseHttpUrl } from '../http/url.js';
+import { isStrong } from '../http/validators.js';
+import { isInline } from '../response/describe.js';
+import { arrivalFault, isPresignedRedirect } from './doctor/arrival.js';
+import { fault, type Fault } from './doctor/faults.js';
+import { fetchStart, type Start } from './doctor/fetch-start.js';
+
+/** For {@link doctor}. */
+export interface DoctorOptions {
+  /** Credentials, such as a Cookie. With any, the download counts as private. Default: none. */
+  headers?: HeaderFields | undefined;
+  /** The same file's URL in the internal location, which must be closed. Default: that is not checked. */
+  internalUrl?: string | undefined;
+  /** For each request. Default: 10000. */
+  timeoutMs?: number | undefined;
+}
+
+/** What {@link doctor} found. */
+export interface Diagnosis {
+  /** Whether there are no faults. */
+  readonly ok: boolean;
+  /** What is wrong, each with its mend. */
+  readonly faults: readonly Fault[];
+  /** What was not checked, or may be intended. */
+  readonly notes: readonly string[];
+}
+
+const aUrl: Rule = { expected: 'an http or https URL', test: (value) => parseHttpUrl(value) !== undefined };
+
+const RULES: Rules<DoctorOptions> = {
+  headers: headerFields,
+  internalUrl: {
+    expected: 'an http or https URL, or a path',
+    test: (value) => aUrl.test(value) || /^\/(?![/\\])/.test(String(value)),
+  },
+  timeoutMs: aTimeout,
+};
+
+type Get = (extra?: OutgoingHttpHeaders) => Promise<Start>;
+
+/** Fetches the first bytes of a live download a few times, and says what is wrong and how to mend it. */
+export async function doctor(url: string | URL, options: DoctorOptions = {}): Promise<Diagnosis> {
+  checkValue('doctor', 'url', url, aUrl);
+  checkOptions('doctor', options, RULES);
+  const { internalUrl, timeoutMs = 10_000 } = options;
+  const headers = (options.headers ?? {}) as OutgoingHttpHeaders;
+  const target = new URL(url);
+  const get: Get = (extra) => fetchStart(target, { ...headers, ...extra }, timeoutMs);
+  const isPrivate =
+    Object.keys(headers).length > 0 || target.username !== '' || /[?&-]signature=/i.test(target.search);
+  const found: (Fault | undefined)[] = [];
+  const notes: string[] = [];
+
+  try {
+    const first = await get();
+    const missing = isPresignedRedirect(first) ? undefined : arrivalFault(first);
+    if (missing) found.push(missing);
+    else if (isPresignedRedirect(first))
+      notes.push('The URL redirects to a presigned one, which was not followed.');
+    else {
+      found.push(nosniffFault(first), await rangeFault(first, get), await revalidationFault(first, get));
+      if (lacksSandbox(first)) notes.push('It is shown inline without a CSP sandbox, so it can run script.');
+    }
+    if (!missing && isShared(first)) {
+      const seen = `marked publicly cacheable (Cache-Control: ${first.headers['cache-control'] ?? 'none'})`;
+      if (isPrivate)
+        found.push(
+          fault(
+            'publicly-cacheable',
+            `This private download is ${seen}, so a shared cache may give it to anyone.`,
+          ),
+        );
+      else notes.push('It is marked publicly cacheable, which is right only if everyone may have it.');
+    }
+
+    if (internalUrl === undefined)
+      notes.push('The internal location was not checked; give --internal-url for that.');
+    else {
+      const internal = new URL(internalUrl, target);
+      // A signed-in user must not get in either, but credentials go to no other origin.
+      found.push(
+        exposureFault(
+          await fetchStart(internal, internal.origin === target.origin ? headers : {}, timeoutMs),
+          first,
+        ),
+      );
+    }
+  } catch (error) {
+    const reason = error instanceof Error && error.message ? error.message : String(codeOf(error));
+    found.push(fault('unreachable', `The request failed: ${reason}.`));
+  }
+  const faults = found.filter((one) => one !== undefined);
+  return { ok: faults.length === 0, faults, notes };
+}
+
+function nosniffFault({ headers }: Start): Fault | undefined {
+  if (/^nosniff\b/i.test(String(headers['x-content-type-options']))) return undefined;
+  return fault(
+    'nosniff-lost',
+    '"X-Content-Type-Options: nosniff" is lost on the way, so a browser may guess the type.',
+  );
+}
+
+async function rangeFault({ status, headers, body }: Start, get: Get): Promise<Fault | undefined> {
+  if (status !== 206)
+    return fault(
+      'ranges-broken',
+      'A request for a range gets the whole file, so nothing can resume or seek.',
+    );
+  const validator = isStrong(headers.etag) ? headers.etag : headers['last-modified'];
+  const last = body.length - 1;
+  const resumed = await get({ range: `bytes=${last}-${last}`, ...(validator && { 'if-range': validator }) });
+  const isRight =
+    parseContentRange(resumed.headers['content-range']).range?.start === last &&
+    resumed.body.equals(body.subarray(last));
+  return isRight
+    ? undefined
+    : fault(
+        'ranges-broken',
+        `A range with If-Range gets ${resumed.status} and not those bytes, so nothing can resume.`,
+      );
+}
+
+async function revalidationFault({ headers }: Start, get: Get): Promise<Fault | undefined> {
+  const { etag, 'last-modified': date } = headers;
+  if (!etag && !date)
+    return fault(
+      'revalidation-broken',
+      'There is no ETag and no Last-Modified, so revalidation cannot give 304.',
+    );
+  // Both at once, as a browser does.
+  const { status } = await get({
+    ...(etag && { 'if-none-match': etag }),
+    ...(date && { 'if-modified-since': date }),
+  });
+  return status === 304
+    ? undefined
+    : fault('revalidation-broken', `Revalidation of an unchanged file gets ${status}, not 304.`);
+}
+
+function exposureFault({ status, headers, body }: Start, download: Start): Fault | undefined {
+  // Some apps answer every unknown URL with their front page.
+  const isOtherPage =
+    /^text\/html/.test(headers['content-type'] ?? '') &&
+    !body.equals(download.body) &&
+    !body.includes('Index of ');
+  if ((status !== 200 && status !== 206) || isOtherPage) return undefined;
+  return fault(
+    'internal-location-public',
+    "The internal location is public: it gives files without the app's permission check.",
+  );
+}
+
+/** Whether a shared cache may keep the response and use it without asking. */
+function isShared({ status, headers }: Start): boolean {
+  const control = headers['cache-control'] ?? '';
+  if (/\b(?:private|no-store)\b/i.test(control)) return false;
+  if (/\bpublic\b/i.test(control)) return true;
+  if (/\bno-cache\b/i.test(control)) return false;
+  const lifetime = /\bs-maxage=(\d+)/i.exec(control) ?? /\bmax-age=(\d+)/i.exec(control);
+  // With no word on it, a cache may guess a lifetime for a file.
+  return lifetime ? Number(lifetime[1]) > 0 : status < 300;
+}
+
+function lacksSandbox({ headers }: Start): boolean {
+  const isActive =
+    isInline(headers['content-disposition'] ?? '') && canRunScript(headers['content-type'] ?? '');
+  return isActive && !/\bsandbox\b/.test(String(headers['content-security-policy']));
+}

@@ -1,0 +1,63 @@
+import { fault, type Fault } from './faults.js';
+import type { Start } from './fetch-start.js';
+
+/** Why the response is not the file, if it is not. */
+export function arrivalFault(start: Start): Fault | undefined {
+  const { status, headers, body } = start;
+  const handOff = ['x-accel-redirect', 'x-sendfile', ...(status === 200 ? ['location'] : [])].find(
+    (name) => name in headers,
+  );
+  if (handOff) {
+    const target = withoutQuery(String(headers[handOff]));
+    return fault(
+      'header-ignored',
+      `No server acts on the hand-off: the client gets an empty ${status} that shows "${handOff}: ${target}".`,
+    );
+  }
+  if (status === 200 && body.length === 0) return fault('empty-download', 'The download is empty.');
+  if (status === 200 || status === 206) {
+    const isPage = /^text\/html/.test(headers['content-type'] ?? '') && !headers['content-disposition'];
+    return isPage
+      ? fault('login-required', 'The URL gives a web page and no download. It probably wants a login.')
+      : undefined;
+  }
+  if (status >= 300 && status < 400) {
+    const target = withoutQuery(headers.location ?? '');
+    return fault(
+      'login-required',
+      `The URL redirects to ${target}. It wants a login, unless that is the download's real address.`,
+    );
+  }
+  if (status === 404 && isFromServer(start)) {
+    // mod_xsendfile has one status for both.
+    const orRead = /apache/i.test(String(headers.server)) ? ', or may not read it' : '';
+    return fault('file-not-found', `The front server cannot find the file${orRead} (404).`);
+  }
+  if (status === 403 && isFromServer(start))
+    return fault('file-unreadable', 'The front server may not read the file (403).');
+  if (status === 401 || status === 403)
+    return fault('login-required', `The URL wants a login, or refuses the one given (${status}).`);
+  return fault(
+    'unexpected-status',
+    status === 404 ? 'The app itself knows no such download (404).' : `The answer is ${status}.`,
+  );
+}
+
+/** Whether a redirect leads to a presigned URL, which is a way of sending the file and no fault. */
+export function isPresignedRedirect({ status, headers }: Start): boolean {
+  return status >= 300 && status < 400 && /[?&]X-(?:Amz|Goog)-Signature=/i.test(headers.location ?? '');
+}
+
+/** Tells a front server's own error from the app's. */
+function isFromServer({ headers, body }: Start): boolean {
+  // nginx leaves the download's name on its errors. The app never does.
+  if (headers['content-disposition']) return true;
+  if (/^caddy/i.test(String(headers.server))) return body.length === 0;
+  const isStockPage = /<title>40[34] (?:Not Found|Forbidden)<\/title>/.test(body.toString());
+  return isStockPage && /nginx|openresty|apache|lighttpd/i.test(String(headers.server));
+}
+
+// A query may hold a signature.
+function withoutQuery(url: string): string {
+  return url.replace(/\?.*/, '');
+}

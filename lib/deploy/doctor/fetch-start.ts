@@ -1,0 +1,36 @@
+import http, { type IncomingHttpHeaders, type OutgoingHttpHeaders } from 'node:http';
+import https from 'node:https';
+
+/** A response, as far as it was read. */
+export interface Start {
+  readonly status: number;
+  readonly headers: IncomingHttpHeaders;
+  readonly body: Buffer;
+}
+
+/** How much of a file is asked for, and read if the server sends more. */
+export const START_BYTES = 2048;
+
+/** One GET, of which only the beginning is read. No redirect is followed. */
+export function fetchStart(url: URL, headers: OutgoingHttpHeaders, timeoutMs: number): Promise<Start> {
+  return new Promise((resolve, reject) => {
+    const options = { headers: { range: `bytes=0-${START_BYTES - 1}`, ...headers }, agent: false };
+    const request = (url.protocol === 'https:' ? https : http).get(url, options, (response) => {
+      let body = Buffer.alloc(0);
+      const done = (): void => {
+        resolve({ status: response.statusCode ?? 0, headers: response.headers, body });
+        request.destroy();
+      };
+      response.on('data', (chunk: Buffer) => {
+        body = Buffer.concat([body, chunk.subarray(0, START_BYTES - body.length)]);
+        if (body.length === START_BYTES) done();
+      });
+      response.on('end', done).on('error', reject);
+    });
+    const timer = setTimeout(() => {
+      reject(new Error(`timed out after ${timeoutMs} ms`));
+      request.destroy();
+    }, timeoutMs);
+    request.on('error', reject).on('close', () => clearTimeout(timer));
+  });
+}
