@@ -20,6 +20,7 @@ export type { Storage, StorageContent } from './storage/storage.js';
 
 export { DownloadResponse } from './response/download-response.js';
 export type { DownloadOptions, ServeMethod } from './response/options.js';
+export type { DownloadOutcome, DownloadResult } from './response/outcome.js';
 export { ProxiedDownloadResponse, type HandOffOptions } from './response/proxied-download-response.js';
 export { XAccelRedirectResponse, type XAccelOptions } from './response/x-accel-redirect-response.js';
 export { XSendfileResponse, type XSendfileServer } from './response/x-sendfile-response.js';

@@ -2,6 +2,8 @@ import type { OutgoingHttpHeader, ServerResponse } from 'node:http';
 import { Readable, Stream } from 'node:stream';
 import type { HeaderFields } from '../http/header-fields.js';
 import { weaken } from '../http/validators.js';
+import type { DownloadResult } from '../response/outcome.js';
+import { BodyStream } from './body-stream.js';
 import { clearBody, forbidCompression, type Context, type Watcher } from './koa-hooks.js';
 import type { Reply } from './reply.js';
 
@@ -52,6 +54,22 @@ export class Answer implements Watcher {
       !this.withdrawn &&
       (this.#ctx.body === this.#carrier || (body instanceof Readable && body.readableDidRead))
     );
+  }
+
+  /** How it ended, given whether the response left in full. */
+  result(whole: boolean): DownloadResult {
+    const { kind, status } = this.reply;
+    if (kind === 'empty' || !this.isCarried || this.#ctx.method === 'HEAD') return 'skipped';
+    if (!whole) return 'aborted';
+    if (kind === 'content') return status === 206 ? 'partial' : 'completed';
+    return kind === 'hand-off' ? 'offloaded' : 'redirected';
+  }
+
+  bytesSent(whole: boolean): number {
+    const { body } = this.reply;
+    if (!this.isCarried) return 0;
+    if (body instanceof BodyStream) return body.bytesGiven;
+    return whole && Buffer.isBuffer(body) ? body.length : 0;
   }
 
   bodyChanging(body: unknown): void {

@@ -1,11 +1,23 @@
+import { ServerResponse } from 'node:http';
+import { Socket } from 'node:net';
 import { Readable } from 'node:stream';
+import { setImmediate } from 'node:timers/promises';
 import type { Reader } from '../files/reader.js';
+import { BufferLender } from './buffer-lender.js';
+
+/** After this many bytes, other requests get a turn. A source in memory would never wait by itself. */
+const TURN_BYTES = 2 * 1024 * 1024;
 
 /** A download's bytes as an ordinary Koa body. */
 export class BodyStream extends Readable {
+  /** How many have been passed on. */
+  bytesGiven = 0;
   readonly #reader: Reader;
   readonly #onFailure: (error: unknown) => void;
   #first: Buffer | undefined;
+  #turnEnd = TURN_BYTES;
+  /** Set while the bytes go straight to the socket. */
+  #lender: BufferLender | undefined;
 
   /**
    * A failure goes to `onFailure` and not to the `error` event, on which Koa 2 hangs, Koa 3 reports twice,
@@ -18,18 +30,65 @@ export class BodyStream extends Readable {
     this.#onFailure = onFailure;
   }
 
+  /** Goes past the stream's own buffering if the target is the plain response and nobody else wants the bytes. */
+  override pipe<Target extends NodeJS.WritableStream>(
+    target: Target,
+    options?: { end?: boolean | undefined },
+  ): Target {
+    const isUnread = this.#first !== undefined && this.readableFlowing === null && !this.destroyed;
+    if (!isUnread || !isPlainResponse(target)) return super.pipe(target, options);
+    if (options?.end !== false) this.once('end', () => target.end());
+    this.#lender = new BufferLender();
+    this.#pump(target, this.#lender).catch(this.#onFailure);
+    return target;
+  }
+
   override _read(): void {
-    this.#next().then((chunk) => this.push(chunk ?? null), this.#onFailure);
+    if (!this.#lender) this.#next().then((chunk) => this.push(chunk ?? null), this.#onFailure);
   }
 
   override _destroy(error: Error | null, done: (error: Error | null) => void): void {
     this.#reader.close();
+    this.#lender?.close();
     done(error);
   }
 
-  #next(): Promise<Buffer | undefined> {
-    const first = this.#first;
-    this.#first = undefined;
-    return first ? Promise.resolve(first) : this.#reader.read();
+  // If the client leaves, a wait here never ends. Nothing but this stream holds it, so both are collected.
+  async #pump(res: ServerResponse, lender: BufferLender): Promise<void> {
+    for (let chunk; (chunk = await this.#next(lender.lend));) {
+      if (lender.isLent) {
+        const start = performance.now();
+        const error = await new Promise((resolve) => res.write(chunk, resolve));
+        // A cancelled write also calls back, and not always with an error.
+        if (error || res.socket?.destroyed !== false) return;
+        lender.takeBack(performance.now() - start);
+      } else if (!res.write(chunk)) {
+        await new Promise((resolve) => res.once('drain', resolve));
+      }
+    }
+    this.push(null);
+    this.resume();
   }
+
+  async #next(lend?: () => Buffer): Promise<Buffer | undefined> {
+    let chunk = this.#first;
+    this.#first = undefined;
+    if (this.bytesGiven >= this.#turnEnd) {
+      this.#turnEnd = this.bytesGiven + TURN_BYTES;
+      await setImmediate();
+    }
+    chunk ??= await this.#reader.read(lend);
+    this.bytesGiven += chunk?.length ?? 0;
+    return chunk;
+  }
+}
+
+// Whatever wraps `write` may keep a chunk for longer than the socket does.
+function isPlainResponse(target: unknown): target is ServerResponse {
+  return (
+    target instanceof ServerResponse &&
+    target.write === ServerResponse.prototype.write &&
+    target.socket instanceof Socket &&
+    target.socket.write === Socket.prototype.write
+  );
 }

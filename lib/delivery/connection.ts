@@ -2,6 +2,8 @@ import onFinished from 'on-finished';
 import { codeOf } from '../errors.js';
 import type { Context } from './koa-hooks.js';
 
+const CUT = new Error('The download was cut off');
+
 /** Calls back once, when the response has left in full (`whole`) or never will. */
 export function whenOver(ctx: Context, listener: (whole: boolean) => void): void {
   const { req, res } = ctx;
@@ -36,18 +38,24 @@ export function isGone({ req }: Context): boolean {
 export function isDisconnect(ctx: Context, error: unknown): boolean {
   const code = codeOf(error);
   const isEcho = code === 'ERR_STREAM_PREMATURE_CLOSE' || code === 'ERR_STREAM_UNABLE_TO_PIPE';
-  return isEcho ? !ctx.writable || isGone(ctx) : error === ctx.req.socket.errored;
+  return isEcho ? !ctx.writable || isGone(ctx) : error === CUT || error === ctx.req.socket.errored;
 }
 
 /** Ends the connection so that no client can take what it has for the whole response. */
-export function cut({ req, res }: Context): void {
+export function cut(ctx: Context): void {
   // With neither a length nor chunks (HTTP/1.0, as nginx speaks by default), a plain close means "complete".
-  if (req.httpVersion === '1.0' && !res.hasHeader('Content-Length')) {
-    try {
-      req.socket.resetAndDestroy();
-    } catch {
-      // Only a bare TCP socket can be reset.
-    }
+  if (ctx.req.httpVersion === '1.0' && !ctx.res.hasHeader('Content-Length')) reset(ctx);
+  // HTTP/2 says "no error" unless it is given one.
+  else ctx.res.destroy(ctx.req.httpVersionMajor >= 2 ? CUT : undefined);
+}
+
+/** Cuts the connection, and drops what the system still holds for it. */
+export function reset({ req, res }: Context): void {
+  if (req.httpVersionMajor >= 2) return void res.destroy(CUT);
+  try {
+    req.socket.resetAndDestroy();
+  } catch {
+    // Only a bare TCP socket can be reset.
   }
   res.destroy();
 }

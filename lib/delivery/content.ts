@@ -16,7 +16,7 @@ export interface Content {
 export interface Source {
   readonly file: DownloadFile;
   readonly info: FileInfo;
-  readonly signal: AbortSignal;
+  readonly transfer: { readonly signal: AbortSignal };
 }
 
 export function wholeContent(source: Source): Content {
@@ -56,6 +56,12 @@ export function multipartContent(
   };
 }
 
-function open({ file, info, signal }: Source, range?: ByteRange): Promise<Reader> {
-  return openReader(file, { range, info, signal });
+function open({ file, info, transfer }: Source, range?: ByteRange): Promise<Reader> {
+  return openReader(file, {
+    range,
+    info,
+    get signal() {
+      return transfer.signal;
+    },
+  });
 }

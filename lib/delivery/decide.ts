@@ -10,6 +10,7 @@ import { multipartContent, rangeContent, wholeContent, type Content } from './co
 import { routeHeaders, type Context } from './koa-hooks.js';
 import { mayRedirect, redirectReply } from './redirect.js';
 import type { Reply } from './reply.js';
+import { throttled } from './throttle.js';
 import type { Transfer } from './transfer.js';
 
 const ATTEMPTS = 3;
@@ -60,7 +61,7 @@ function serve(transfer: Transfer, info: FileInfo): Reply | Promise<Reply> {
     return { kind: 'empty', status: ctx.status, headers, body: Readable.from([]), length: info.size };
   }
 
-  const source = { file, info, signal: transfer.signal };
+  const source = { file, info, transfer };
   const ranges = size === undefined ? undefined : requestedRanges(ctx, description, size);
   if (!ranges || size === undefined) return send(transfer, ctx.status, headers, wholeContent(source));
   const [range] = ranges;
@@ -98,7 +99,9 @@ async function send(
   content: Content,
 ): Promise<Reply> {
   const { length } = content;
-  const reader = transfer.hold(await content.open());
+  const { limitRate } = transfer.options;
+  const source = await content.open();
+  const reader = transfer.hold(limitRate ? throttled(source, limitRate) : source);
   // Read now, so that a source that fails at once is an ordinary error for the app's handlers.
   const first = (await reader.read()) ?? Buffer.alloc(0);
   // @koa/etag would give a Buffer that is only a range a tag of its own.

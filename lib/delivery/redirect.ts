@@ -11,7 +11,8 @@ export function mayRedirect(transfer: Transfer): boolean {
   const { ctx, response } = transfer;
   // A URL that is signed for GET refuses HEAD.
   if (!response.file.url || ctx.method === 'HEAD' || ctx.status !== 200) return false;
-  const { serveMethod = 'auto' } = transfer.options;
+  const { serveMethod = 'auto', limitRate } = transfer.options;
+  if (limitRate) return false;
   return serveMethod === 'auto' ? response.file.path === undefined : serveMethod !== 'serve';
 }
 

@@ -1,13 +1,18 @@
+import { unlink } from 'node:fs/promises';
 import { basename, isAbsolute, resolve } from 'node:path';
 import type { Readable } from 'node:stream';
-import { aFolder, aString, checkOptions, checkValue, type Rules } from '../check-options.js';
-import { FileNotFoundError } from '../errors.js';
+import { aBoolean, aFolder, aString, checkOptions, checkValue, type Rules } from '../check-options.js';
+import { DownloadError, FileNotFoundError } from '../errors.js';
+import { isAbsent } from './disk/disk-error.js';
 import { openDiskReader } from './disk/disk-reader.js';
 import { locate, type Located } from './disk/locate.js';
 import { relativeTo, resolveFile } from './disk/paths.js';
+import { isSmall, readSmall } from './disk/small-files.js';
 import type { DownloadFile, FileInfo, OpenOptions } from './download-file.js';
 import { FileChangedError } from './file-changed.js';
 import { ReaderStream } from './reader-stream.js';
+import { bytesReader } from './reader.js';
+import { RELEASE } from './release.js';
 
 /** For {@link LocalFile}. */
 export interface LocalFileOptions {
@@ -16,9 +21,20 @@ export interface LocalFileOptions {
    * from a client. Without it, the path is the app's own, and a `..` segment is 404.
    */
   root?: string | undefined;
+  /** Deletes the file however its download ends. It is then never handed off. Default: `false`. */
+  temporary?: boolean | undefined;
+  /**
+   * Whether a small file's content may be kept in memory, to be used while `stat` shows no change. Turn it off
+   * on a network file system, whose `stat` can lag. Default: `true`.
+   */
+  cache?: boolean | undefined;
 }
 
-export const LOCAL_FILE_RULES: Rules<LocalFileOptions> = { root: aFolder };
+export const LOCAL_FILE_RULES: Rules<LocalFileOptions> = {
+  root: aFolder,
+  temporary: aBoolean,
+  cache: aBoolean,
+};
 
 /** A regular file on disk. The path is taken as it is, never URL-decoded. */
 export class LocalFile implements DownloadFile {
@@ -28,6 +44,8 @@ export class LocalFile implements DownloadFile {
   readonly seekable = true;
   readonly #target: string | undefined;
   readonly #root: string | undefined;
+  readonly #isTemporary: boolean;
+  readonly #mayCache: boolean;
   /** Spares `open()` a second look at the file that `stat()` has just found. */
   #last: { info: FileInfo; found: Located } | undefined;
 
@@ -38,10 +56,13 @@ export class LocalFile implements DownloadFile {
     const target = resolveFile(path, root);
     const isInside = target !== undefined && (root === undefined || relativeTo(root, target) !== undefined);
     this.name = basename(target ?? path);
-    this.path = isInside ? target : undefined;
+    // A front server would open a temporary file after it has been deleted.
+    this.path = isInside && !options.temporary ? target : undefined;
     // An absolute path may spell the root differently, through a symlink. Only the disk can tell.
     this.#target = isInside || isAbsolute(path) ? target : undefined;
     this.#root = root;
+    this.#isTemporary = options.temporary ?? false;
+    this.#mayCache = (options.cache ?? true) && !this.#isTemporary;
   }
 
   async stat(): Promise<FileInfo> {
@@ -53,7 +74,25 @@ export class LocalFile implements DownloadFile {
 
   async open({ range, info }: OpenOptions = {}): Promise<Readable> {
     const found = info && this.#last?.info === info ? this.#last.found : await this.#locateAgain(info);
-    return new ReaderStream(await openDiskReader(found, range ?? { start: 0, end: found.stats.size - 1 }));
+    const { start, end } = range ?? { start: 0, end: found.stats.size - 1 };
+    if (!isSmall(found)) return new ReaderStream(await openDiskReader(found, { start, end }));
+    return new ReaderStream(bytesReader((await readSmall(found, this.#mayCache)).subarray(start, end + 1)));
+  }
+
+  /** @internal */
+  [RELEASE](): Promise<void> | undefined {
+    return this.#isTemporary && this.#target !== undefined ? this.#delete(this.#target) : undefined;
+  }
+
+  async #delete(target: string): Promise<void> {
+    try {
+      // Only what could have been sent: a client's path must not delete outside the root.
+      await locate(target, this.#root);
+      await unlink(target);
+    } catch (cause) {
+      if (cause instanceof FileNotFoundError || isAbsent(cause)) return;
+      throw new DownloadError('A temporary file could not be deleted', { code: 'DELETE_FAILED', cause });
+    }
   }
 
   #locate(): Promise<Located> {

@@ -35,7 +35,13 @@ export function interceptDownloads<State = DefaultState, Custom = DefaultContext
       if (!transfer) return returned;
       if (ctx.status >= 300 || transfer.response instanceof ProxiedDownloadResponse) return undefined;
 
-      const replacement: unknown = await intercept(transfer.response, ctx, transfer.options);
+      let replacement: unknown;
+      try {
+        replacement = await intercept(transfer.response, ctx, transfer.options);
+      } catch (error) {
+        if (!transfer.fail(error)) return undefined;
+        throw error;
+      }
       if (replacement instanceof DownloadResponse) {
         transfer.continueAs(replacement);
         ctx.body = replacement;

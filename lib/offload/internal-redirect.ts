@@ -7,7 +7,7 @@ import { describe, isInline, type Description } from '../response/describe.js';
 import { ProxiedDownloadResponse } from '../response/proxied-download-response.js';
 import { interceptDownloads } from './intercept-downloads.js';
 import { MEDIA_ROOT_RULES, mediaFinder, type MediaRootOptions } from './media-root.js';
-import { commonRefusal, leaveToApp, type Refusal } from './refusal.js';
+import { commonRefusal, leaveToApp, rateRefusal, type Refusal } from './refusal.js';
 
 /** For {@link internalRedirect}. */
 export interface InternalRedirectOptions extends MediaRootOptions {
@@ -35,7 +35,10 @@ export function internalRedirect<State = DefaultState, Custom = DefaultContext>(
     const description = describe(download.file, info, inForce, routeHeaders(ctx));
     // mod_wsgi drops every header, so the name travels in the query.
     const location = `${urlBelow(mediaUrl, relative)}?${encodeURIComponent(description.contentDisposition)}`;
-    const refusal = commonRefusal(ctx, inForce, info, location) ?? inlineRefusal(description, relative);
+    const refusal =
+      commonRefusal(ctx, inForce, info, location) ??
+      rateRefusal(inForce) ??
+      inlineRefusal(description, relative);
     if (refusal) return leaveToApp('internalRedirect', download.file, refusal);
     return new ProxiedDownloadResponse(download, { Location: location }, { info, validatedBy: 'server' });
   });

@@ -28,3 +28,8 @@ export function commonRefusal(
 export function leaveToApp(owner: string, file: DownloadFile, reason: Refusal): undefined {
   debug('%s leaves %j to the app: %s', owner, file.name, reason);
 }
+
+/** For a server that cannot be told a rate. */
+export function rateRefusal({ limitRate }: DownloadOptions): Refusal | undefined {
+  return limitRate ? 'the server cannot keep its limitRate' : undefined;
+}

@@ -64,7 +64,7 @@ export function remoteInterceptor(
       // A redirect would show the URL that `remote` is there to hide.
       return new DownloadResponse(file, { ...download.options, serveMethod: 'serve' });
     }
-    const { limitRate } = accel;
+    const limitRate = options.limitRate ?? accel.limitRate;
     // nginx keeps a rate only while it buffers.
     const buffering = limitRate && accel.buffering === false ? true : accel.buffering;
     return new XAccelRedirectResponse(download, target, {

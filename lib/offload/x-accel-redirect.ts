@@ -10,7 +10,7 @@ import {
 } from '../response/x-accel-redirect-response.js';
 import { decorate, interceptDownloads, type Interceptor } from './intercept-downloads.js';
 import { MEDIA_ROOT_RULES, mediaFinder, type MediaRootOptions } from './media-root.js';
-import { commonRefusal, leaveToApp } from './refusal.js';
+import { commonRefusal, leaveToApp, rateRefusal } from './refusal.js';
 import { remoteInterceptor, type RemoteOptions } from './remote.js';
 
 interface Settings extends Partial<MediaRootOptions>, XAccelOptions {
@@ -75,7 +75,7 @@ function checkSettings(options: Settings): void {
 function localInterceptor(
   settings: Settings & { mediaRoot: string; mediaUrl: string },
 ): Interceptor<unknown, unknown> {
-  const { mediaUrl, expires, buffering, limitRate } = settings;
+  const { mediaUrl, expires, buffering, server } = settings;
   const find = mediaFinder(settings);
 
   return async (download, ctx, options) => {
@@ -84,7 +84,8 @@ function localInterceptor(
     if (typeof found === 'string') return leaveToApp('xAccelRedirect', file, found);
     const { relative, info } = found;
     const url = urlBelow(mediaUrl, relative);
-    const refusal = commonRefusal(ctx, options, info, url);
+    const refusal =
+      commonRefusal(ctx, options, info, url) ?? (server === 'caddy' ? rateRefusal(options) : undefined);
     if (refusal) return leaveToApp('xAccelRedirect', file, refusal);
 
     const validatedBy = ownHeader('etag', options, routeHeaders(ctx)) === undefined ? 'server' : 'app';
@@ -95,6 +96,7 @@ function localInterceptor(
         'the server would judge If-Match by its own ETag, and say 412',
       );
     }
+    const limitRate = options.limitRate ?? settings.limitRate;
     return new XAccelRedirectResponse(download, url, { expires, buffering, limitRate, info, validatedBy });
   };
 }

@@ -5,7 +5,7 @@ import { encodePath } from '../http/url.js';
 import { XSendfileResponse, type XSendfileServer } from '../response/x-sendfile-response.js';
 import { decorate, interceptDownloads } from './intercept-downloads.js';
 import { MEDIA_ROOT_RULES, mediaFinder, type MediaRootOptions } from './media-root.js';
-import { commonRefusal, leaveToApp } from './refusal.js';
+import { commonRefusal, leaveToApp, rateRefusal } from './refusal.js';
 
 /** For {@link xSendfile}. */
 export interface XSendfileOptions extends MediaRootOptions {
@@ -42,7 +42,7 @@ export function xSendfile<State = DefaultState, Custom = DefaultContext>(
     const path = prefix + found.relative;
     const refusal = MISREAD[server].test(path)
       ? `${server} would misread its path`
-      : commonRefusal(ctx, inForce, found.info, encodePath(path));
+      : (commonRefusal(ctx, inForce, found.info, encodePath(path)) ?? rateRefusal(inForce));
     if (refusal) return leaveToApp('xSendfile', download.file, refusal);
     return new XSendfileResponse(download, path, { server, info: found.info });
   });

@@ -1,6 +1,8 @@
 import {
   aBoolean,
+  aFunction,
   aString,
+  aTimeout,
   isRecord,
   listOf,
   matching,
@@ -11,6 +13,7 @@ import {
 } from '../check-options.js';
 import { FILE_INFO_RULES } from '../files/download-file.js';
 import { findField, type HeaderFields, headerFields } from '../http/header-fields.js';
+import type { DownloadOutcome } from './outcome.js';
 
 /**
  * Who sends a download that no interceptor took. `'serve'`: the app. `'redirect'`: the file's own URL, by a 302,
@@ -49,6 +52,12 @@ export interface DownloadOptions {
   serveMethod?: ServeMethod | undefined;
   /** Seconds for which a presigned URL works, up to a week. Default: 300. */
   urlExpiresIn?: number | undefined;
+  /** Bytes a second, whoever sends them: passed to nginx, and kept here otherwise. `false` lifts a default. Default: none. */
+  limitRate?: number | false | undefined;
+  /** How long a client may take no bytes before it is cut off. `false` waits for ever. Default: 60000. */
+  idleTimeoutMs?: number | false | undefined;
+  /** Called once, however the download ends. What it throws goes to the app's `error` event. Default: none. */
+  onFinish?: ((outcome: DownloadOutcome) => unknown) | undefined;
 }
 
 export const OPTION_RULES: Rules<DownloadOptions> = {
@@ -72,6 +81,9 @@ export const OPTION_RULES: Rules<DownloadOptions> = {
   sandbox: aBoolean,
   serveMethod: oneOf('auto', 'serve', 'redirect', 'direct'),
   urlExpiresIn: whole('seconds', 1, 7 * 24 * 3600),
+  limitRate: orFalse(whole('bytes a second', 1)),
+  idleTimeoutMs: orFalse(aTimeout),
+  onFinish: aFunction,
 };
 
 export const NO_OPTIONS: DownloadOptions = Object.freeze({});

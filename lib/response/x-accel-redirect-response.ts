@@ -1,5 +1,6 @@
 import { aBoolean, orFalse, whole, type Rules } from '../check-options.js';
 import type { DownloadResponse } from './download-response.js';
+import { OPTION_RULES } from './options.js';
 import { ProxiedDownloadResponse, type HandOffOptions } from './proxied-download-response.js';
 
 /** What nginx is told beside the file's address. */
@@ -18,7 +19,7 @@ export interface XAccelOptions {
 export const X_ACCEL_RULES: Rules<XAccelOptions> = {
   expires: orFalse(whole('seconds', 0)),
   buffering: aBoolean,
-  limitRate: orFalse(whole('bytes a second', 1)),
+  limitRate: OPTION_RULES.limitRate,
 };
 
 /** A download that nginx or Caddy will send. `xAccelRedirect()` makes these. */

@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import { aFolder, checkOptions, matching, required, type Rules } from '../check-options.js';
+import { aBoolean, aFolder, checkOptions, matching, required, type Rules } from '../check-options.js';
 import type { DownloadFile } from '../files/download-file.js';
 import { LocalFile } from '../files/local-file.js';
 import { urlBelow } from '../http/url.js';
@@ -13,10 +13,13 @@ export interface FileSystemStorageOptions {
   root: string;
   /** The URL at which a server shows `root` to everyone. Default: none; the storage is private. */
   baseUrl?: string | undefined;
+  /** As for `LocalFile`: turn it off on a network file system. Default: `true`. */
+  cache?: boolean | undefined;
 }
 
 const RULES: Rules<FileSystemStorageOptions> = {
   root: required(aFolder),
+  cache: aBoolean,
   baseUrl: matching(
     /^(?:https?:\/\/[^/?#]|\/)[^?#]*$/,
     "a URL such as 'https://cdn.example.com/media' or '/media'",
@@ -28,16 +31,18 @@ export class FileSystemStorage implements Storage {
   /** The folder, as an absolute path. */
   readonly root: string;
   readonly #baseUrl: string | undefined;
+  readonly #cache: boolean | undefined;
 
   constructor(options: FileSystemStorageOptions) {
     checkOptions('FileSystemStorage', options, RULES);
     this.root = resolve(options.root);
     this.#baseUrl = options.baseUrl;
+    this.#cache = options.cache;
   }
 
   file(key: string): DownloadFile {
     if (keyFault(key)) return missingFile(key);
-    const file = new LocalFile(key, { root: this.root });
+    const file = new LocalFile(key, { root: this.root, cache: this.#cache });
     const baseUrl = this.#baseUrl;
     return baseUrl ? Object.assign(file, { url: () => Promise.resolve(urlBelow(baseUrl, key)) }) : file;
   }

@@ -17,8 +17,8 @@ const INLINE: DownloadOptions = { attachment: false };
  */
 export async function sendfile(ctx: Context, path: string, options: SendfileOptions = {}): Promise<void> {
   checkOptions('sendfile', options, RULES);
-  const { root, ...rest } = options;
-  const response = new DownloadResponse(new LocalFile(path, { root }), rest);
+  const { root, temporary, cache, ...rest } = options;
+  const response = new DownloadResponse(new LocalFile(path, { root, temporary, cache }), rest);
   await Exchange.of(ctx).turn(rest.inlineTypes ? NO_OPTIONS : INLINE, () => {
     ctx.body = response;
   });

@@ -1,20 +1,11 @@
-import fs, { type Stats } from 'node:fs';
-import { promisify } from 'node:util';
+import type { Stats } from 'node:fs';
 import { DownloadError } from '../../errors.js';
 import type { ByteRange } from '../../http/range.js';
 import { FileChangedError } from '../file-changed.js';
-import { ignore } from '../iterable-reader.js';
 import { CHUNK_BYTES, readerClosed, type Reader } from '../reader.js';
 import { diskError } from './disk-error.js';
-import type { Located } from './locate.js';
-
-// Plain descriptors: a FileHandle costs noticeably more on small files.
-const open = promisify(fs.open);
-const fstat = promisify(fs.fstat);
-const read = promisify(fs.read);
-
-// If the file was swapped since it was located: follow no symlink, and wait on no FIFO.
-const FLAGS = fs.constants.O_RDONLY | fs.constants.O_NOFOLLOW | fs.constants.O_NONBLOCK;
+import { close, fstat, open, read } from './fs-calls.js';
+import { isSameVersion, type Located } from './locate.js';
 
 const SAMPLE_BYTES = 1024;
 
@@ -22,17 +13,13 @@ const SAMPLE_BYTES = 1024;
 export async function openDiskReader({ path, stats }: Located, range: ByteRange): Promise<Reader> {
   let fd: number | undefined;
   try {
-    fd = await open(path, FLAGS);
+    fd = await open(path);
     if (!isSameVersion(stats, await fstat(fd))) throw new FileChangedError();
     return new DiskReader(fd, stats, range);
   } catch (error) {
-    if (fd !== undefined) fs.close(fd, ignore);
+    if (fd !== undefined) close(fd);
     throw diskError(error);
   }
-}
-
-function isSameVersion(a: Stats, b: Stats): boolean {
-  return a.ino === b.ino && a.dev === b.dev && a.size === b.size && a.mtimeMs === b.mtimeMs;
 }
 
 class DiskReader implements Reader {
@@ -77,11 +64,11 @@ class DiskReader implements Reader {
 
   // Closed under a read, the descriptor's number could go to another file first.
   #closeWhenIdle(): void {
-    if (this.#closed && !this.#reading) fs.close(this.#fd, ignore);
+    if (this.#closed && !this.#reading) close(this.#fd);
   }
 
   async #next(buffer: Buffer, left: number): Promise<Buffer> {
-    const { bytesRead } = await read(this.#fd, buffer, 0, Math.min(left, buffer.length), this.#position);
+    const bytesRead = await read(this.#fd, buffer, Math.min(left, buffer.length), this.#position);
     if (bytesRead === 0) throw modified();
     this.#position += bytesRead;
     this.#sample ??= Buffer.from(buffer.subarray(0, Math.min(bytesRead, SAMPLE_BYTES)));
@@ -92,13 +79,8 @@ class DiskReader implements Reader {
     const now = await fstat(this.#fd);
     if (!this.#sample || isSameVersion(this.#stats, now)) return false;
     if (now.size <= this.#stats.size) return true;
-    const { buffer } = await read(
-      this.#fd,
-      Buffer.alloc(this.#sample.length),
-      0,
-      this.#sample.length,
-      this.#range.start,
-    );
+    const buffer = Buffer.alloc(this.#sample.length);
+    await read(this.#fd, buffer, buffer.length, this.#range.start);
     return !buffer.equals(this.#sample);
   }
 }

@@ -1,18 +1,19 @@
-import fs, { type Stats } from 'node:fs';
+import type { Stats } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import { promisify } from 'node:util';
 import { FileNotFoundError } from '../../errors.js';
 import { diskError } from './disk-error.js';
+import { lstat, realpath } from './fs-calls.js';
 import { relativeTo } from './paths.js';
-
-const lstat = promisify(fs.lstat);
-const realpath = promisify(fs.realpath.native);
 
 /** A regular file, as it was at one moment. */
 export interface Located {
   /** Its last segment is no symlink. */
   readonly path: string;
   readonly stats: Stats;
+}
+
+export function isSameVersion(a: Stats, b: Stats): boolean {
+  return a.ino === b.ino && a.dev === b.dev && a.size === b.size && a.mtimeMs === b.mtimeMs;
 }
 
 /** Finds the regular file at an absolute path. With `root`, it must really lie there, symlinks followed. */
@@ -43,6 +44,6 @@ async function follow(path: string, root: string | undefined): Promise<Located |
 }
 
 /** Whether a real path is below `root`, which may itself be reached through symlinks. */
-export async function liesIn(root: string, real: string): Promise<boolean> {
+async function liesIn(root: string, real: string): Promise<boolean> {
   return (relativeTo(root, real) ?? relativeTo(await realpath(root), real)) !== undefined;
 }

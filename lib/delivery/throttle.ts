@@ -1,0 +1,40 @@
+import { readerClosed, type Reader } from '../files/reader.js';
+
+const STEP_MS = 50;
+
+/** Gives at most `rate` bytes a second, in small steps. Time that the client did not use is not saved up. */
+export function throttled(source: Reader, rate: number): Reader {
+  const stepBytes = Math.ceil((rate * STEP_MS) / 1000);
+  let rest: Buffer | undefined;
+  let due = performance.now();
+  let cancel: (() => void) | undefined;
+
+  const sleep = (ms: number): Promise<void> =>
+    new Promise((resolve, reject) => {
+      const timer = setTimeout(resolve, ms);
+      cancel = () => {
+        clearTimeout(timer);
+        reject(readerClosed());
+      };
+    });
+
+  return {
+    async read() {
+      if (!rest?.length) rest = await source.read();
+      if (!rest) return undefined;
+      const piece = rest.subarray(0, stepBytes);
+      rest = rest.subarray(piece.length);
+      const now = performance.now();
+      // A step of slack makes up for timers that fire late.
+      const start = Math.max(due, now - STEP_MS);
+      due = start + (1000 * piece.length) / rate;
+      if (start - now >= 1) await sleep(start - now);
+      return piece;
+    },
+    close() {
+      rest = undefined;
+      cancel?.();
+      source.close();
+    },
+  };
+}

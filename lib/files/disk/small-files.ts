@@ -1,0 +1,71 @@
+import type { Stats } from 'node:fs';
+import { FileChangedError } from '../file-changed.js';
+import { CHUNK_BYTES } from '../reader.js';
+import { diskError } from './disk-error.js';
+import { close, fstat, open, read } from './fs-calls.js';
+import { isSameVersion, type Located } from './locate.js';
+
+const MAX_CACHED_FILES = 1024;
+const MAX_CACHED_BYTES = 8 * 1024 * 1024;
+
+/** Timestamps are coarse, up to 2 s on FAT: a file younger than this could change again and keep them. */
+const SETTLED_MS = 2000;
+
+/** By path, oldest first. A file is located, and so confined, on every request; only reading it is spared. */
+const cache = new Map<string, { readonly stats: Stats; readonly bytes: Buffer }>();
+let cachedBytes = 0;
+
+export function isSmall({ stats }: Located): boolean {
+  return stats.size <= CHUNK_BYTES;
+}
+
+/** The content of the version that was located. The caller owns the bytes. */
+export async function readSmall(found: Located, mayCache: boolean): Promise<Buffer> {
+  const { path, stats } = found;
+  const kept = mayCache ? cache.get(path) : undefined;
+  // Anyone can set mtime back. Nobody can set ctime.
+  if (kept && isSameVersion(kept.stats, stats) && kept.stats.ctimeMs === stats.ctimeMs)
+    return Buffer.from(kept.bytes);
+
+  const isSettled = Date.now() - Math.max(stats.ctimeMs, stats.mtimeMs) > SETTLED_MS;
+  const bytes = await readWhole(found);
+  if (mayCache && isSettled) keep(found, bytes);
+  return bytes;
+}
+
+async function readWhole({ path, stats }: Located): Promise<Buffer> {
+  const bytes = Buffer.allocUnsafe(stats.size);
+  let fd: number | undefined;
+  try {
+    fd = await open(path);
+    let filled = 0;
+    for (let count = 1; count > 0 && filled < bytes.length; filled += count) {
+      count = await read(fd, bytes.subarray(filled), bytes.length - filled, filled);
+    }
+    // After the read, so that one look shows both a swap and a rewrite.
+    if (filled < bytes.length || !isSameVersion(stats, await fstat(fd))) throw new FileChangedError();
+    return bytes;
+  } catch (error) {
+    throw diskError(error);
+  } finally {
+    if (fd !== undefined) close(fd);
+  }
+}
+
+function keep({ path, stats }: Located, content: Buffer): void {
+  forget(path);
+  // Not from Node's shared pool, of which a few bytes would hold on to a whole slab.
+  const bytes = Buffer.allocUnsafeSlow(content.length);
+  content.copy(bytes);
+  cache.set(path, { stats, bytes });
+  cachedBytes += bytes.length;
+  for (const oldest of cache.keys()) {
+    if (cache.size <= MAX_CACHED_FILES && cachedBytes <= MAX_CACHED_BYTES) break;
+    forget(oldest);
+  }
+}
+
+function forget(path: string): void {
+  cachedBytes -= cache.get(path)?.bytes.length ?? 0;
+  cache.delete(path);
+}
