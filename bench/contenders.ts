@@ -70,7 +70,7 @@ export const CONTENDERS = {
   zip: (root) => [
     downloadView((ctx) => {
       const entry = (_: unknown, at: number): DownloadFile =>
-        new LocalFile(join('many', `${at}.bin`), { root });
+        new LocalFile(join('many', `${at}.bin`), { root, cache: false });
       return new ZipFile(Array.from({ length: Number(ctx.path.slice(1)) }, entry));
     }),
   ],

@@ -3,6 +3,7 @@ import type { DownloadFile, FileInfo } from '../files/download-file.js';
 import { openReader } from '../files/open-reader.js';
 import { bytesReader, prefixed, sequence, type Reader } from '../files/reader.js';
 import { contentRange, lengthOf, type ByteRange } from '../http/range.js';
+import { SourceOptions } from './source-options.js';
 
 /** The body that is due, described before it is opened. */
 export interface Content {
@@ -57,11 +58,5 @@ export function multipartContent(
 }
 
 function open({ file, info, transfer }: Source, range?: ByteRange): Promise<Reader> {
-  return openReader(file, {
-    range,
-    info,
-    get signal() {
-      return transfer.signal;
-    },
-  });
+  return openReader(file, Object.assign(new SourceOptions(transfer), { range, info }));
 }

@@ -10,7 +10,6 @@ import { multipartContent, rangeContent, wholeContent, type Content } from './co
 import { routeHeaders, type Context } from './koa-hooks.js';
 import { mayRedirect, redirectReply } from './redirect.js';
 import type { Reply } from './reply.js';
-import { throttled } from './throttle.js';
 import type { Transfer } from './transfer.js';
 
 const ATTEMPTS = 3;
@@ -99,9 +98,7 @@ async function send(
   content: Content,
 ): Promise<Reply> {
   const { length } = content;
-  const { limitRate } = transfer.options;
-  const source = await content.open();
-  const reader = transfer.hold(limitRate ? throttled(source, limitRate) : source);
+  const reader = await transfer.open(content);
   // Read now, so that a source that fails at once is an ordinary error for the app's handlers.
   const first = (await reader.read()) ?? Buffer.alloc(0);
   // @koa/etag would give a Buffer that is only a range a tag of its own.

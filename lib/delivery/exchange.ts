@@ -90,11 +90,14 @@ export class Exchange implements Watcher {
   #begin(response: DownloadResponse): Transfer {
     const transfer = new Transfer(this.#ctx, response, this.#defaults);
     this.#transfers.push(transfer);
-    if (!this.#isListening) this.#listen();
+    this.expectDownload();
+    if (this.#whole !== undefined) transfer.stop();
     return transfer;
   }
 
-  #listen(): void {
+  /** From now on, the response's end is followed, and a client that leaves is no error. */
+  expectDownload(): void {
+    if (this.#isListening) return;
     const ctx = this.#ctx;
     this.#isListening = true;
     whenOver(ctx, (whole) => {

@@ -1,6 +1,6 @@
 import { DownloadError, sourceError } from '../errors.js';
-import type { DownloadFile, FileInfo, StatOptions } from '../files/download-file.js';
-import type { Reader } from '../files/reader.js';
+import type { DownloadFile, FileInfo } from '../files/download-file.js';
+import { readerClosed, type Reader } from '../files/reader.js';
 import { releaseAll } from '../files/release.js';
 import type { DownloadResponse } from '../response/download-response.js';
 import { applyDefaults, type DownloadOptions } from '../response/options.js';
@@ -9,9 +9,12 @@ import { announce, reportLate } from './announce.js';
 import { Answer } from './answer.js';
 import { BodyStream } from './body-stream.js';
 import { cut, isGone, reset } from './connection.js';
+import type { Content } from './content.js';
 import { decide } from './decide.js';
 import { watchIdle } from './idle.js';
 import { clearBody, isBypassed, routeHeaders, type Context } from './koa-hooks.js';
+import { SourceOptions } from './source-options.js';
+import { throttled } from './throttle.js';
 
 const IDLE_TIMEOUT_MS = 60_000;
 
@@ -65,15 +68,18 @@ export class Transfer {
   }
 
   stat(): Promise<FileInfo> {
-    return this.response.file.stat(withSignalOf(this));
+    return this.response.file.stat(new SourceOptions(this));
   }
 
-  /** Takes charge of an open source, so that every ending closes it. */
-  hold(reader: Reader): Reader {
+  /** Opens content at the download's rate, and sees that every ending closes it. */
+  async open(content: Content): Promise<Reader> {
+    if (this.#isStopped) throw readerClosed();
+    const { limitRate } = this.options;
+    const source = await content.open();
     this.#reader?.close();
-    this.#reader = reader;
-    if (this.#isStopped) reader.close();
-    return reader;
+    this.#reader = limitRate ? throttled(source, limitRate) : source;
+    if (this.#hasLeft()) this.#reader.close();
+    return this.#reader;
   }
 
   /** Turns the download into HTTP. Throws if that fails before the first byte. */
@@ -166,12 +172,4 @@ export class Transfer {
     if (hasLeft) this.#ending ??= { result: 'aborted' };
     return hasLeft;
   }
-}
-
-function withSignalOf(transfer: Transfer): StatOptions {
-  return {
-    get signal() {
-      return transfer.signal;
-    },
-  };
 }

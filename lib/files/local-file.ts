@@ -75,8 +75,10 @@ export class LocalFile implements DownloadFile {
   async open({ range, info }: OpenOptions = {}): Promise<Readable> {
     const found = info && this.#last?.info === info ? this.#last.found : await this.#locateAgain(info);
     const { start, end } = range ?? { start: 0, end: found.stats.size - 1 };
-    if (!isSmall(found)) return new ReaderStream(await openDiskReader(found, { start, end }));
-    return new ReaderStream(bytesReader((await readSmall(found, this.#mayCache)).subarray(start, end + 1)));
+    const bytes = isSmall(found) ? await readSmall(found, this.#mayCache) : undefined;
+    return new ReaderStream(
+      bytes ? bytesReader(bytes.subarray(start, end + 1)) : await openDiskReader(found, { start, end }),
+    );
   }
 
   /** @internal */
@@ -110,5 +112,5 @@ export class LocalFile implements DownloadFile {
 
 // No inode, so that copies on several machines agree.
 function etagOf({ stats }: Located): string {
-  return `"${stats.size.toString(16)}-${Math.round(stats.mtimeMs * 1000).toString(16)}"`;
+  return `"${stats.size}-${Math.round(stats.mtimeMs * 1000)}"`;
 }

@@ -27,7 +27,9 @@ export function downloadView<State = DefaultState, Custom = DefaultContext>(
   checkOptions('downloadView', options, OPTION_RULES);
 
   return function downloadView(ctx) {
-    return Exchange.of(ctx).turn(NO_OPTIONS, async () => {
+    const exchange = Exchange.of(ctx);
+    exchange.expectDownload();
+    return exchange.turn(NO_OPTIONS, async () => {
       const body: unknown = ctx.body;
       const { status } = ctx;
       let found: Resolved;

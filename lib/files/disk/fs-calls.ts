@@ -1,11 +1,14 @@
 // A small file costs what its trips to the thread pool cost. These are the callback forms, which cost the least.
 import fs, { type Stats } from 'node:fs';
+import { setImmediate } from 'node:timers';
 import { ignore } from '../iterable-reader.js';
 
 type Callback<Value> = (error: Error | null, value: Value) => void;
 
 // If the file was swapped since it was located: follow no symlink, and wait on no FIFO.
 const FLAGS = fs.constants.O_RDONLY | fs.constants.O_NOFOLLOW | fs.constants.O_NONBLOCK;
+
+const queue: (() => void)[] = [];
 
 export const lstat = shared<Stats>((path, done) => fs.lstat(path, done));
 export const realpath = shared<string>((path, done) => fs.realpath.native(path, done));
@@ -24,34 +27,44 @@ export function read(fd: number, buffer: Buffer, length: number, position: numbe
 }
 
 export function close(fd: number): void {
-  fs.close(fd, ignore);
+  soon(() => fs.close(fd, ignore));
 }
 
 function call<Value>(start: (done: Callback<Value>) => void): Promise<Value> {
-  return new Promise((resolve, reject) => start((error, value) => (error ? reject(error) : resolve(value))));
+  return new Promise((resolve, reject) => {
+    const done: Callback<Value> = (error, value) => (error ? reject(error) : resolve(value));
+    soon(() => {
+      try {
+        start(done);
+      } catch (error) {
+        reject(error instanceof Error ? error : new Error(String(error)));
+      }
+    });
+  });
 }
 
-/**
- * Lets all who ask about one path in one turn of the event loop share a call. It starts only after the last of
- * them has asked, so nobody gets an answer that is older than the question.
- */
+/** All who ask about a path before its call has begun share that call, so no answer is older than its question. */
 function shared<Value>(
   start: (path: string, done: Callback<Value>) => void,
 ): (path: string) => Promise<Value> {
-  let asked = new Map<string, Promise<Value>>();
-  let starts: (() => void)[] = [];
-  const flush = (): void => {
-    const due = starts;
-    asked = new Map();
-    starts = [];
-    for (const one of due) one();
-  };
+  const waiting = new Map<string, Promise<Value>>();
   return (path) => {
-    let answer = asked.get(path);
-    if (answer) return answer;
-    if (asked.size === 0) setImmediate(flush);
-    answer = call<Value>((done) => starts.push(() => start(path, done)));
-    asked.set(path, answer);
+    const answer =
+      waiting.get(path) ??
+      call<Value>((done) => {
+        waiting.delete(path);
+        start(path, done);
+      });
+    waiting.set(path, answer);
     return answer;
   };
+}
+
+/** Starts the calls of one turn of the event loop together: waking a thread costs more than most of them. */
+function soon(start: () => void): void {
+  if (queue.push(start) === 1) setImmediate(startAll);
+}
+
+function startAll(): void {
+  for (const start of queue.splice(0)) start();
 }

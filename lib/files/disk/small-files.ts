@@ -1,5 +1,4 @@
 import type { Stats } from 'node:fs';
-import { FileChangedError } from '../file-changed.js';
 import { CHUNK_BYTES } from '../reader.js';
 import { diskError } from './disk-error.js';
 import { close, fstat, open, read } from './fs-calls.js';
@@ -19,8 +18,8 @@ export function isSmall({ stats }: Located): boolean {
   return stats.size <= CHUNK_BYTES;
 }
 
-/** The content of the version that was located. The caller owns the bytes. */
-export async function readSmall(found: Located, mayCache: boolean): Promise<Buffer> {
+/** The version that was located, as bytes that the caller owns. Nothing if one read did not give just that. */
+export async function readSmall(found: Located, mayCache: boolean): Promise<Buffer | undefined> {
   const { path, stats } = found;
   const kept = mayCache ? cache.get(path) : undefined;
   // Anyone can set mtime back. Nobody can set ctime.
@@ -29,27 +28,29 @@ export async function readSmall(found: Located, mayCache: boolean): Promise<Buff
 
   const isSettled = Date.now() - Math.max(stats.ctimeMs, stats.mtimeMs) > SETTLED_MS;
   const bytes = await readWhole(found);
-  if (mayCache && isSettled) keep(found, bytes);
+  if (bytes && mayCache && isSettled && isAdmitted()) keep(found, bytes);
   return bytes;
 }
 
-async function readWhole({ path, stats }: Located): Promise<Buffer> {
+async function readWhole({ path, stats }: Located): Promise<Buffer | undefined> {
   const bytes = Buffer.allocUnsafe(stats.size);
   let fd: number | undefined;
   try {
     fd = await open(path);
-    let filled = 0;
-    for (let count = 1; count > 0 && filled < bytes.length; filled += count) {
-      count = await read(fd, bytes.subarray(filled), bytes.length - filled, filled);
-    }
-    // After the read, so that one look shows both a swap and a rewrite.
-    if (filled < bytes.length || !isSameVersion(stats, await fstat(fd))) throw new FileChangedError();
-    return bytes;
+    const [count, now] = await Promise.all([read(fd, bytes, bytes.length, 0), fstat(fd)]);
+    return count === bytes.length && isSameVersion(stats, now) ? bytes : undefined;
   } catch (error) {
-    throw diskError(error);
+    if (fd === undefined) throw diskError(error);
+    return undefined;
   } finally {
     if (fd !== undefined) close(fd);
   }
+}
+
+// A run through many files would otherwise copy each, only to push out those that are asked for again.
+function isAdmitted(): boolean {
+  const isFull = cache.size === MAX_CACHED_FILES || cachedBytes + CHUNK_BYTES > MAX_CACHED_BYTES;
+  return !isFull || Math.random() < 1 / 16;
 }
 
 function keep({ path, stats }: Located, content: Buffer): void {
