@@ -1,6 +1,6 @@
 // npm run soak: 100,000 mixed requests over every source, half on each Koa. Exits with 1 if anything is left behind.
 import assert from 'node:assert/strict';
-import { createHash, randomBytes, randomUUID } from 'node:crypto';
+import { randomBytes, randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { copyFile, mkdir, mkdtemp, readdir, realpath, rm, writeFile } from 'node:fs/promises';
 import { Agent, get, type IncomingMessage } from 'node:http';
@@ -58,7 +58,6 @@ const SOURCES: (() => DownloadFile | Promise<DownloadFile>)[] = [
     ]),
 ];
 
-const hashOf = (bytes: Buffer): string => createHash('sha1').update(bytes).digest('hex');
 const descriptors = async (): Promise<number> => (await readdir('/dev/fd')).length;
 
 /** Of every ten requests to a source, two are abandoned, one is HEAD, one a range and six whole. */
@@ -75,12 +74,19 @@ async function ask(port: number, agent: Agent, number: number, expected: Buffer[
     method: kind === 2 ? 'HEAD' : 'GET',
   });
   request.on('error', () => undefined);
-  if (kind === 0) return void (await once(request, 'finish').then(() => request.destroy()));
+  if (kind === 0) {
+    await once(request, 'finish');
+    request.destroy();
+    return;
+  }
   const [response] = (await once(request, 'response')) as [IncomingMessage];
-  if (kind === 1) return void response.destroy();
-  const body = await buffer(response);
+  if (kind === 1) {
+    response.destroy();
+    return;
+  }
+  const body = Buffer.concat((await response.toArray()) as Buffer[]);
   const wanted = expected[source]?.subarray(response.statusCode === 206 ? 100 : 0) ?? content;
-  assert.equal(hashOf(body), hashOf(kind === 2 ? Buffer.alloc(0) : wanted), `request ${number}`);
+  assert(kind === 2 ? body.length === 0 : body.equals(wanted), `request ${number}`);
 }
 
 async function soak(name: string, App: typeof Koa, expected: Buffer[]): Promise<void> {

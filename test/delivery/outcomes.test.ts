@@ -125,7 +125,6 @@ for (const [koa, Koa] of KOAS) {
   for (const moment of ['resolve', 'stat', 'open']) {
     test(`${koa}: a client that leaves during ${moment}() is "aborted", and nothing stays open`, async (t) => {
       const file = plainFile();
-      let socket;
       const leave = (ctx) => (
         socket.resetAndDestroy(),
         new Promise((resolve) => ctx.req.socket.on('close', resolve))
@@ -138,7 +137,7 @@ for (const [koa, Koa] of KOAS) {
           return { ...file, [moment]: (options) => leave(ctx).then(() => file[moment](options)) };
         }),
       );
-      socket = net.connect(app.port, '127.0.0.1');
+      const socket = net.connect(app.port, '127.0.0.1');
       socket.write('GET / HTTP/1.1\r\nHost: a\r\n\r\n');
       await until(() => app.outcomes.length > 0);
       t.like(app.outcomes, [{ result: 'aborted', bytesSent: 0 }]);
