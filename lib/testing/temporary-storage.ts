@@ -1,0 +1,29 @@
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { FileSystemStorage } from '../storage/file-system-storage.js';
+
+/** A storage in a folder of its own, which goes when it is disposed of, or else when the process exits. */
+export interface TemporaryStorage extends FileSystemStorage, Disposable {
+  /** Removes the folder now. */
+  readonly cleanup: () => void;
+}
+
+const pending = new Set<() => void>();
+
+function cleanupAll(): void {
+  for (const cleanup of pending) cleanup();
+}
+
+/** Makes an empty, private `FileSystemStorage` for a test. Its `root` can serve as a `mediaRoot`. */
+export function temporaryStorage(): TemporaryStorage {
+  const root = mkdtempSync(join(tmpdir(), 'koa-downloadview-'));
+  const cleanup = (): void => {
+    rmSync(root, { recursive: true, force: true });
+    pending.delete(cleanup);
+    if (pending.size === 0) process.off('exit', cleanupAll);
+  };
+  if (pending.size === 0) process.on('exit', cleanupAll);
+  pending.add(cleanup);
+  return Object.assign(new FileSystemStorage({ root }), { cleanup, [Symbol.dispose]: cleanup });
+}
