@@ -1,0 +1,69 @@
+import { mkdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import Router, { type RouterContext } from '@koa/router';
+import Koa from 'koa';
+import {
+  FileSystemStorage,
+  sendfile,
+  signedLinks,
+  xAccelRedirect,
+  XAccelRedirectResponse,
+  type DownloadOutcome,
+} from 'koa-downloadview';
+import { identify, requireLogin, signIn, type State } from './accounts.js';
+import { signInPage, vaultPage, type Listed } from './page.js';
+import { Records, type Document } from './records.js';
+import { downloadRoutes } from './routes.js';
+import { addSamples } from './samples.js';
+import { jsonErrors, receive } from './upload.js';
+
+const PUBLIC = fileURLToPath(new URL('public', import.meta.url));
+const DATA = process.env.DATA_DIR ?? fileURLToPath(new URL('data', import.meta.url));
+
+export const storage = new FileSystemStorage({ root: join(DATA, 'files') });
+
+/** With `mediaUrl`, nginx sends the stored files. */
+export async function createVault(mediaUrl?: string): Promise<Koa<State>> {
+  mkdirSync(DATA, { recursive: true });
+  const records = new Records(join(DATA, 'vault.sqlite'));
+  if (records.isEmpty) await addSamples(records, storage);
+  const links = signedLinks({ secrets: [records.secret], expiresIn: 3600 });
+
+  const listed = ({ id, name, size, added }: Document): Listed => {
+    return { id, name, size, added, url: `/documents/${id}/download`, shareUrl: links.sign(`/shared/${id}`) };
+  };
+  const pages = new Router<State>()
+    .get('/', (ctx) => {
+      const { account } = ctx.state;
+      ctx.set({ 'Content-Security-Policy': "default-src 'self'", 'Cache-Control': 'no-store' });
+      ctx.body = account
+        ? vaultPage(account, records.documentsOf(account).map(listed), records.downloadsOf(account))
+        : signInPage();
+    })
+    .get('asset', '/assets/:name', (ctx) => sendfile(ctx, ctx.params.name ?? '', { root: PUBLIC }))
+    .post('/session', signIn)
+    .get('/api/documents', jsonErrors, requireLogin, (ctx) => {
+      ctx.body = records.documentsOf(ctx.state.account).map(listed);
+    })
+    .post('/api/documents', jsonErrors, requireLogin, async (ctx) => {
+      ctx.body = listed(await receive(ctx, records, storage));
+      ctx.status = 201;
+    });
+
+  const app = new Koa<State>({ keys: [records.secret] });
+  if (mediaUrl) app.use(xAccelRedirect({ mediaRoot: storage.root, mediaUrl }));
+  app
+    .use(identify)
+    .use(pages.routes())
+    .use(downloadRoutes(records, storage, links).routes());
+
+  app.on('download', ({ response, result }: DownloadOutcome, ctx: RouterContext<State>) => {
+    // What the page loads by itself is nobody's download.
+    if (ctx.routerName === 'asset' || ctx.routerName === 'preview') return;
+    const owner = records.document(Number(ctx.params.id))?.owner ?? ctx.state.account;
+    const sender = response instanceof XAccelRedirectResponse ? 'nginx' : 'app';
+    records.addDownload(owner, { name: response.options.filename || response.file.name, sender, result });
+  });
+  return app;
+}

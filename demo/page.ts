@@ -1,0 +1,117 @@
+import { ACCOUNTS } from './accounts.js';
+import { html, type Html } from './html.js';
+import type { Document, Download } from './records.js';
+
+/** A document as the page and the API show it. */
+export interface Listed extends Omit<Document, 'owner' | 'key'> {
+  readonly url: string;
+  readonly shareUrl: string;
+}
+
+export function signInPage(): string {
+  const buttons = ACCOUNTS.map(
+    (account) => html`<button formaction="/session?account=${account}">Sign in as ${account}</button>`,
+  );
+  return page(
+    html``,
+    html`<section>
+      <h2>Choose a demo account</h2>
+      <p>There are no passwords. Each account sees only its own files.</p>
+      <form method="post">${buttons}</form>
+    </section>`,
+  );
+}
+
+export function vaultPage(account: string, documents: Listed[], downloads: Download[]): string {
+  return page(
+    html`<form method="post" action="/session">
+      <span>Demo account <b>${account}</b></span> <button class="quiet">Sign out</button>
+    </form>`,
+    html`<section>
+        <h2>Upload</h2>
+        <form id="upload">
+          <input type="file" name="file" aria-label="File, up to 100 MB" required />
+          <button>Upload</button>
+          <output>Up to 100 MB</output>
+        </form>
+      </section>
+      <section>
+        <header>
+          <h2>Your files</h2>
+          <nav><a href="/documents.zip">All as ZIP</a> <a href="/documents.csv">List as CSV</a></nav>
+        </header>
+        <ul>
+          ${documents.map(documentItem)}
+        </ul>
+      </section>
+      <section>
+        <header>
+          <h2>Recent downloads</h2>
+          <nav><a href="/">Refresh</a></nav>
+        </header>
+        ${downloads.length > 0 ? downloadTable(downloads) : html`<p>None yet.</p>`}
+      </section>`,
+  );
+}
+
+function documentItem({ id, name, size, url, shareUrl }: Listed): Html {
+  return html`<li>
+    <div><bdi>${name}</bdi> <small>${sizeOf(size)}</small></div>
+    <nav>
+      <a href="${url}">Download</a>
+      <a href="/documents/${id}/view">View</a>
+      <a href="${shareUrl}" title="Copy this link: it works for an hour, without signing in">Share for 1 h</a>
+    </nav>
+    ${preview(name, `/documents/${id}/preview`)}
+  </li>`;
+}
+
+function preview(name: string, url: string): Html {
+  if (/\.(?:png|jpe?g|gif|webp|avif|svg)$/i.test(name))
+    return html`<p><img src="${url}" alt="" loading="lazy" /></p>`;
+  if (/\.(?:wav|mp3|ogg|opus|flac|m4a)$/i.test(name))
+    return html`<p><audio src="${url}" controls preload="metadata"></audio></p>`;
+  return html``;
+}
+
+function downloadTable(downloads: Download[]): Html {
+  const rows = downloads.map(
+    ({ name, sender, result, time }) =>
+      html`<tr>
+        <td><bdi>${name}</bdi></td>
+        <td>${sender}</td>
+        <td>${result}</td>
+        <td>${time.slice(11, 16)}</td>
+      </tr>`,
+  );
+  return html`<table>
+    <tr>
+      <th>File</th>
+      <th>Sent by</th>
+      <th>Ended</th>
+      <th>UTC</th>
+    </tr>
+    ${rows}
+  </table>`;
+}
+
+function sizeOf(bytes: number): string {
+  if (bytes < 1000) return `${bytes} bytes`;
+  return bytes < 1e6 ? `${(bytes / 1e3).toFixed(0)} kB` : `${(bytes / 1e6).toFixed(1)} MB`;
+}
+
+function page(corner: Html, main: Html): string {
+  return html`<!doctype html>
+    <html lang="en">
+      <meta charset="utf-8" />
+      <meta name="viewport" content="width=device-width, initial-scale=1" />
+      <title>Document vault</title>
+      <link rel="stylesheet" href="/assets/style.css" />
+      <script type="module" src="/assets/upload.js"></script>
+      <header>
+        <h1>Document vault <small>a koa-downloadview demo</small></h1>
+        ${corner}
+      </header>
+      <main>${main}</main>
+    </html>`.markup;
+}

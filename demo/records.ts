@@ -1,0 +1,87 @@
+import { randomBytes } from 'node:crypto';
+import { rmSync } from 'node:fs';
+import type { DownloadResult } from 'koa-downloadview';
+import sqlite from 'node-sqlite3-wasm';
+
+export interface Document {
+  readonly id: number;
+  readonly owner: string;
+  readonly name: string;
+  /** In the storage. It tells nothing of the name, and never reaches a client. */
+  readonly key: string;
+  readonly size: number;
+  readonly added: string;
+}
+
+export interface Download {
+  readonly name: string;
+  readonly sender: 'app' | 'nginx';
+  readonly result: DownloadResult;
+  readonly time: string;
+}
+
+const NOW = "DEFAULT (strftime('%Y-%m-%dT%H:%M:%SZ'))";
+
+/** Each runs once, in order; `user_version` counts them. Add to the list, and never change what is in it. */
+const MIGRATIONS = [
+  `CREATE TABLE documents (
+     id INTEGER PRIMARY KEY AUTOINCREMENT, owner TEXT NOT NULL, name TEXT NOT NULL, key TEXT NOT NULL,
+     size INTEGER NOT NULL, added TEXT NOT NULL ${NOW});
+   CREATE TABLE downloads (
+     id INTEGER PRIMARY KEY, owner TEXT NOT NULL, name TEXT NOT NULL, sender TEXT NOT NULL,
+     result TEXT NOT NULL, time TEXT NOT NULL ${NOW});
+   CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL);`,
+];
+
+/** The vault's database. */
+export class Records {
+  /** Signs cookies and share links, which so outlive a restart. */
+  readonly secret: string;
+  readonly #db: sqlite.Database;
+
+  constructor(path: string) {
+    // The lock is a folder, which a process that was killed during a query leaves behind.
+    rmSync(`${path}.lock`, { recursive: true, force: true });
+    this.#db = new sqlite.Database(path);
+    const version = Number(this.#db.get('PRAGMA user_version')?.user_version);
+    for (const [at, sql] of MIGRATIONS.entries()) {
+      if (at >= version) this.#db.exec(`BEGIN; ${sql} PRAGMA user_version = ${at + 1}; COMMIT`);
+    }
+    this.#db.run("INSERT OR IGNORE INTO settings VALUES ('secret', ?)", randomBytes(32).toString('hex'));
+    this.secret = this.#db.get("SELECT value FROM settings WHERE name = 'secret'")?.value as string;
+  }
+
+  get isEmpty(): boolean {
+    return this.#db.get('SELECT id FROM documents') === null;
+  }
+
+  document(id: number): Document | undefined {
+    return this.#rows<Document>('SELECT * FROM documents WHERE id = ?', id)[0];
+  }
+
+  documentsOf(owner: string): Document[] {
+    return this.#rows('SELECT * FROM documents WHERE owner = ? ORDER BY id DESC', owner);
+  }
+
+  addDocument({ owner, name, key, size }: Omit<Document, 'id' | 'added'>): Document {
+    const sql = 'INSERT INTO documents (owner, name, key, size) VALUES (?, ?, ?, ?) RETURNING *';
+    return this.#rows(sql, owner, name, key, size)[0] as Document;
+  }
+
+  downloadsOf(owner: string): Download[] {
+    return this.#rows('SELECT * FROM downloads WHERE owner = ? ORDER BY id DESC LIMIT 10', owner);
+  }
+
+  addDownload(owner: string, { name, sender, result }: Omit<Download, 'time'>): void {
+    this.#db.run('INSERT INTO downloads (owner, name, sender, result) VALUES (?, ?, ?, ?)', [
+      owner,
+      name,
+      sender,
+      result,
+    ]);
+  }
+
+  #rows<Row>(sql: string, ...values: (string | number)[]): Row[] {
+    return this.#db.all(sql, values) as Row[];
+  }
+}

@@ -1,0 +1,51 @@
+// Every download of the vault. None of these knows whether the app or nginx will send the bytes.
+import Router, { type RouterContext } from '@koa/router';
+import {
+  downloadView,
+  objectView,
+  VirtualFile,
+  ZipFile,
+  type DownloadOptions,
+  type SignedLinks,
+  type Storage,
+} from 'koa-downloadview';
+import { requireLogin, type State } from './accounts.js';
+import { csvOf } from './csv.js';
+import type { Document, Records } from './records.js';
+
+type Context = RouterContext<State>;
+
+export function downloadRoutes(records: Records, storage: Storage, links: SignedLinks): Router<State> {
+  const load = (ctx: Context): Document | undefined => records.document(Number(ctx.params.id));
+  const options = ({ name }: Document): DownloadOptions => ({ filename: name });
+  const authorize = (ctx: Context, { owner }: Document): boolean => owner === ctx.state.account;
+  const own = { load, authorize, options, storage, fileField: 'key' } as const;
+
+  const everything = downloadView((ctx: Context) => {
+    const entries = records
+      .documentsOf(ctx.state.account)
+      .map(({ key, name }) => ({ file: storage.file(key), name }));
+    return new ZipFile(entries, { name: 'vault.zip' });
+  });
+  const list = downloadView(
+    (ctx: Context) =>
+      new VirtualFile(() => csvOf(records.documentsOf(ctx.state.account)), { name: 'vault.csv' }),
+  );
+
+  return (
+    new Router<State>()
+      .get('/documents/:id/download', requireLogin, objectView(own))
+      // Any upload may be shown: HTML and SVG are sandboxed, and run no script.
+      .get('/documents/:id/view', requireLogin, objectView({ ...own, attachment: false }))
+      .get(
+        'preview',
+        '/documents/:id/preview',
+        requireLogin,
+        objectView({ ...own, inlineTypes: ['image/*', 'audio/*'] }),
+      )
+      // The signature stands in for the login.
+      .get('/shared/:id', links.verify, objectView({ ...own, authorize: undefined }))
+      .get('/documents.zip', requireLogin, everything)
+      .get('/documents.csv', requireLogin, list)
+  );
+}

@@ -1,0 +1,27 @@
+import { clientOf, request } from './client.js';
+import { folder } from './files.js';
+import { freePort, launch } from './programs.js';
+
+/** Starts the demo as its npm script does. `script` is `server` or `nginx`. */
+export async function startDemo(t, script, data) {
+  data ??= await folder(t);
+  const port = await freePort();
+  const env = { ...process.env, HOST: '127.0.0.1', PORT: String(port), DATA_DIR: data };
+  const stop = await launch([process.execPath, '--import=tsx', `demo/${script}.ts`], { port, env });
+  t.teardown(stop);
+  const site = clientOf(`http://127.0.0.1:${port}`);
+
+  async function signIn(account) {
+    const { headers } = await site.post(`/session?account=${account}`);
+    const cookie = headers['set-cookie'].map((line) => line.split(';')[0]).join('; ');
+    const get = (path, more) => site.get(path, { cookie, ...more });
+    const upload = (name, body, more) =>
+      request(`${site.url}/api/documents?name=${encodeURIComponent(name)}`, {
+        method: 'POST',
+        headers: { cookie, connection: 'keep-alive', ...more },
+        body,
+      });
+    return { cookie, get, upload, list: async () => JSON.parse((await get('/api/documents')).text) };
+  }
+  return { ...site, data, stop, signIn };
+}
