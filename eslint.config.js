@@ -12,6 +12,7 @@ export default defineConfig(
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
       '@typescript-eslint/no-confusing-void-expression': 'off',
       '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
+      curly: ['error', 'multi-line'],
       // Control characters are what several of our patterns are there to find.
       'no-control-regex': 'off',
     },

@@ -19,8 +19,9 @@ try {
   await writeFile(join(root, 'large.bin'), randomBytes(64 * 1024 * 1024));
   await mkdir(join(root, 'many'));
   if (chosen.includes('many') || chosen.includes('zip')) {
-    for (let number = 0; number < MANY; number++)
+    for (let number = 0; number < MANY; number++) {
       await writeFile(join(root, 'many', `${number}.bin`), randomBytes(4096));
+    }
   }
   console.log(
     `Node ${process.version} on ${cpus().length} cores of ${cpus()[0]?.model ?? 'an unknown processor'}`,

@@ -28,8 +28,9 @@ async function interleave<Result>(
   const apps = new Map<Name, Running>();
   const rounds: Map<Name, Result>[] = [];
   try {
-    for (const name of names)
+    for (const name of names) {
       apps.set(name, await (name === 'nginx' ? startNginx(root) : startApp(name, root)));
+    }
     for (let count = 0; count <= ROUNDS; count++) {
       const round = new Map<Name, Result>();
       for (const [name, app] of apps) round.set(name, await measure(app));

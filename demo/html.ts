@@ -11,7 +11,8 @@ export function html(strings: TemplateStringsArray, ...values: Value[]): Html {
 }
 
 function markupOf(value: Value): string {
-  if (typeof value !== 'object')
+  if (typeof value !== 'object') {
     return String(value).replace(/[&<>"']/g, (char) => `&#${char.charCodeAt(0)};`);
+  }
   return 'markup' in value ? value.markup : value.map(markupOf).join('');
 }

@@ -67,10 +67,12 @@ function documentItem({ id, name, size, url, shareUrl }: Listed): Html {
 }
 
 function preview(name: string, url: string): Html {
-  if (/\.(?:png|jpe?g|gif|webp|avif|svg)$/i.test(name))
+  if (/\.(?:png|jpe?g|gif|webp|avif|svg)$/i.test(name)) {
     return html`<p><img src="${url}" alt="" loading="lazy" /></p>`;
-  if (/\.(?:wav|mp3|ogg|opus|flac|m4a)$/i.test(name))
+  }
+  if (/\.(?:wav|mp3|ogg|opus|flac|m4a)$/i.test(name)) {
     return html`<p><audio src="${url}" controls preload="metadata"></audio></p>`;
+  }
   return html``;
 }
 

@@ -14,8 +14,9 @@ export async function receive(
 ): Promise<Document> {
   const { name } = ctx.query;
   if (ctx.is('multipart')) ctx.throw(415, 'Send the file itself as the body, not a form');
-  if (typeof name !== 'string' || !/^[^\0]{1,255}$/.test(name))
+  if (typeof name !== 'string' || !/^[^\0]{1,255}$/.test(name)) {
     ctx.throw(400, 'Give ?name=, of 1 to 255 characters and no NUL');
+  }
   const checkSize = (bytes: number): void => {
     if (bytes > MAX_BYTES) ctx.throw(413, 'The file is larger than 100 MB');
   };

@@ -27,8 +27,9 @@ export class DownloadError extends Error {
     this.status = status;
     this.expose = expose;
     // Koa's default logger prints the stack and nothing else.
-    if (cause instanceof Error)
+    if (cause instanceof Error) {
       this.stack = `${this.stack ?? ''}\nCaused by: ${cause.stack ?? cause.message}`;
+    }
   }
 }
 

@@ -18,7 +18,12 @@ export function announce(
 
 /** Reports an error that comes too late for an error status. */
 export function reportLate(ctx: Context, error: Error): void {
-  ctx.app.emit('error', Object.assign(error, { headerSent: true }), ctx);
+  // Koa's logger passes over a 4xx, which the client has been told of. Here it has not.
+  const isClients = 'status' in error && Number(error.status) < 500;
+  const report = isClients
+    ? new DownloadError('The download broke off', { code: 'SOURCE_FAILED', cause: error })
+    : error;
+  ctx.app.emit('error', Object.assign(report, { headerSent: true }), ctx);
 }
 
 function guarded(ctx: Context, listener: () => unknown): void {

@@ -22,7 +22,7 @@ interface Change {
 export class Answer implements Watcher {
   readonly reply: Reply;
   /** Whether other middleware has overruled it. */
-  withdrawn = false;
+  #isWithdrawn = false;
   readonly #ctx: Context;
   readonly #changes: Change[] = [];
   /** The body that holds the reply's bytes: its own, or a compressor's. */
@@ -51,7 +51,7 @@ export class Answer implements Watcher {
   get isCarried(): boolean {
     const { body } = this.reply;
     return (
-      !this.withdrawn &&
+      !this.#isWithdrawn &&
       (this.#ctx.body === this.#carrier || (body instanceof Readable && body.readableDidRead))
     );
   }
@@ -77,7 +77,7 @@ export class Answer implements Watcher {
     if (this.reply.kind !== 'content') {
       // Koa itself sets null on a 304.
       if (this.reply.body !== undefined || body !== null) this.withdraw();
-    } else if (body instanceof Stream && this.#isCompressed() && !this.withdrawn) {
+    } else if (body instanceof Stream && this.#isCompressed() && !this.#isWithdrawn) {
       this.#carrier = body;
       this.#disownRanges();
     }
@@ -94,7 +94,7 @@ export class Answer implements Watcher {
   /** Takes back the body and the headers, except those that other middleware has set since. */
   withdraw(): void {
     const ctx = this.#ctx;
-    if (this.withdrawn || ctx.headerSent) return;
+    if (this.#isWithdrawn || ctx.headerSent) return;
     this.#withdrawHandOff();
     if (this.#carrier !== this.reply.body) ctx.res.removeHeader('Content-Encoding');
     for (const { name, before, after } of this.#changes.reverse()) {
@@ -115,7 +115,7 @@ export class Answer implements Watcher {
   #withdrawHandOff(): void {
     const { res } = this.#ctx;
     if (res.headersSent) return;
-    this.withdrawn = true;
+    this.#isWithdrawn = true;
     for (const [name, value] of Object.entries(this.reply.handOff ?? {})) {
       // A Location that has changed is somebody's redirect.
       if (!/^location$/i.test(name) || res.getHeader(name) === value) res.removeHeader(name);

@@ -43,14 +43,16 @@ export function isDisconnect(ctx: Context, error: unknown): boolean {
 
 /** Ends the connection so that no client can take what it has for the whole response. */
 export function cut(ctx: Context): void {
+  const { req, res } = ctx;
   // With neither a length nor chunks (HTTP/1.0, as nginx speaks by default), a plain close means "complete".
-  if (ctx.req.httpVersion === '1.0' && !ctx.res.hasHeader('Content-Length')) reset(ctx);
-  // HTTP/2 says "no error" unless it is given one.
-  else ctx.res.destroy(ctx.req.httpVersionMajor >= 2 ? CUT : undefined);
+  const isFramed = req.httpVersionMajor < 2 && (res.chunkedEncoding || res.hasHeader('Content-Length'));
+  if (isFramed) res.destroy();
+  else reset(ctx);
 }
 
 /** Cuts the connection, and drops what the system still holds for it. */
 export function reset({ req, res }: Context): void {
+  // HTTP/2 says "no error" unless it is given one.
   if (req.httpVersionMajor >= 2) return void res.destroy(CUT);
   try {
     req.socket.resetAndDestroy();

@@ -84,8 +84,9 @@ function conditionalReply(
 
 function requestedRanges(ctx: Context, description: Description, size: number): ByteRange[] | undefined {
   const { range } = ctx.headers;
-  if (range === undefined || ctx.method !== 'GET' || !ifRangeHolds(ctx.headers, description))
+  if (range === undefined || ctx.method !== 'GET' || !ifRangeHolds(ctx.headers, description)) {
     return undefined;
+  }
   const ranges = parseRange(range, size);
   // Clients would take the Content-Encoding for that of the multipart envelope.
   return description.encoding && ranges && ranges.length > 1 ? undefined : ranges;

@@ -60,8 +60,9 @@ export class Exchange implements Watcher {
   /** Makes a download that a bare route returned the body, unless the request is already answered. */
   take(response: DownloadResponse): void {
     if (!isAnswered(this.#ctx)) this.#ctx.body = response;
-    else if (!this.#transfers.some((transfer) => transfer.response.file === response.file))
+    else if (!this.#transfers.some((transfer) => transfer.response.file === response.file)) {
       this.#begin(response);
+    }
   }
 
   bodyChanging(body: unknown): void {

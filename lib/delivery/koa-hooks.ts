@@ -27,8 +27,24 @@ function internals(ctx: Context): KoaResponse {
   return ctx.response;
 }
 
+type Setter = (this: KoaResponse, value: unknown) => void;
+
+/** Koa's own setters, for each app's response prototype. `Reflect.set` would find them too, many times slower. */
+const SETTERS = new WeakMap<object, Readonly<Record<'body' | 'status', Setter>>>();
+
 function koaSet(response: KoaResponse, name: 'body' | 'status', value: unknown): void {
-  Reflect.set(Object.getPrototypeOf(response) as object, name, value, response);
+  const prototype = Object.getPrototypeOf(response) as object;
+  let setters = SETTERS.get(prototype);
+  if (!setters) {
+    setters = { body: setterOf(prototype, 'body'), status: setterOf(prototype, 'status') };
+    SETTERS.set(prototype, setters);
+  }
+  setters[name].call(response, value);
+}
+
+function setterOf(owner: object, name: string): Setter {
+  const own: { set?: Setter } | undefined = Object.getOwnPropertyDescriptor(owner, name);
+  return own?.set ?? setterOf(Object.getPrototypeOf(owner) as object, name);
 }
 
 const BODY: PropertyDescriptor & ThisType<KoaResponse> = {

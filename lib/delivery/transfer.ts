@@ -157,6 +157,8 @@ export class Transfer {
     const body = this.answer?.reply.body;
     const bytesGiven = (): number => (body instanceof BodyStream ? body.bytesGiven : 0);
     this.#idleTimer = watchIdle(this.ctx.res, idleTimeoutMs, bytesGiven, () => {
+      // Of another body's progress nothing is known.
+      if (!this.answer?.isCarried) return;
       const error = new DownloadError(`The client took no bytes for ${idleTimeoutMs} ms`, {
         code: 'IDLE_TIMEOUT',
         status: 408,

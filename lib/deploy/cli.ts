@@ -119,8 +119,9 @@ async function runDoctor(args: string[]): Promise<Exit> {
   });
   if (values.help) return { status: 0, stdout: DOCTOR_HELP };
   const seconds = Number(values.timeout ?? 10);
-  if (!(seconds > 0 && seconds <= 3600))
+  if (!(seconds > 0 && seconds <= 3600)) {
     throw new TypeError('--timeout must be a number of seconds, up to 3600');
+  }
   const diagnosis = await doctor(only(positionals, 'URL'), {
     headers: headersOf(values.header ?? []),
     internalUrl: values['internal-url'],

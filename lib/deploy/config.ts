@@ -10,7 +10,7 @@ import {
   type Rule,
   type Rules,
 } from '../check-options.js';
-import { aUrlPath, REMOTE_LOCATION, someOrigins } from '../http/url.js';
+import { aUrlPath, REMOTE_LOCATION, someOrigins } from '../offload/addresses.js';
 import { apache } from './config/apache.js';
 import { caddy } from './config/caddy.js';
 import { lighttpd } from './config/lighttpd.js';
@@ -79,8 +79,9 @@ function siteOf(server: Server, options: ConfigOptions): Site {
   const { upstream, remoteOrigins = [], remoteLocation = REMOTE_LOCATION, standalone } = options;
   const need = (name: 'mediaRoot' | 'mediaUrl' | 'listen' | 'runDir'): string => {
     const value = options[name];
-    if (value === undefined)
+    if (value === undefined) {
       throw new TypeError(`config: "${name}" is required and must be ${RULES[name].expected}`);
+    }
     return value;
   };
   if (!standalone && (options.listen ?? options.runDir)) {

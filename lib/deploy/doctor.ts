@@ -61,27 +61,27 @@ export async function doctor(url: string | URL, options: DoctorOptions = {}): Pr
     const first = await get();
     const missing = isPresignedRedirect(first) ? undefined : arrivalFault(first);
     if (missing) found.push(missing);
-    else if (isPresignedRedirect(first))
+    else if (isPresignedRedirect(first)) {
       notes.push('The URL redirects to a presigned one, which was not followed.');
-    else {
+    } else {
       found.push(nosniffFault(first), await rangeFault(first, get), await revalidationFault(first, get));
       if (lacksSandbox(first)) notes.push('It is shown inline without a CSP sandbox, so it can run script.');
     }
     if (!missing && isShared(first)) {
       const seen = `marked publicly cacheable (Cache-Control: ${first.headers['cache-control'] ?? 'none'})`;
-      if (isPrivate)
+      if (isPrivate) {
         found.push(
           fault(
             'publicly-cacheable',
             `This private download is ${seen}, so a shared cache may give it to anyone.`,
           ),
         );
-      else notes.push('It is marked publicly cacheable, which is right only if everyone may have it.');
+      } else notes.push('It is marked publicly cacheable, which is right only if everyone may have it.');
     }
 
-    if (internalUrl === undefined)
+    if (internalUrl === undefined) {
       notes.push('The internal location was not checked; give --internal-url for that.');
-    else {
+    } else {
       const internal = new URL(internalUrl, target);
       // A signed-in user must not get in either, but credentials go to no other origin.
       found.push(
@@ -108,11 +108,12 @@ function nosniffFault({ headers }: Start): Fault | undefined {
 }
 
 async function rangeFault({ status, headers, body }: Start, get: Get): Promise<Fault | undefined> {
-  if (status !== 206)
+  if (status !== 206) {
     return fault(
       'ranges-broken',
       'A request for a range gets the whole file, so nothing can resume or seek.',
     );
+  }
   const validator = isStrong(headers.etag) ? headers.etag : headers['last-modified'];
   const last = body.length - 1;
   const resumed = await get({ range: `bytes=${last}-${last}`, ...(validator && { 'if-range': validator }) });
@@ -129,11 +130,12 @@ async function rangeFault({ status, headers, body }: Start, get: Get): Promise<F
 
 async function revalidationFault({ headers }: Start, get: Get): Promise<Fault | undefined> {
   const { etag, 'last-modified': date } = headers;
-  if (!etag && !date)
+  if (!etag && !date) {
     return fault(
       'revalidation-broken',
       'There is no ETag and no Last-Modified, so revalidation cannot give 304.',
     );
+  }
   // Both at once, as a browser does.
   const { status } = await get({
     ...(etag && { 'if-none-match': etag }),

@@ -1,12 +1,12 @@
 import { unlink } from 'node:fs/promises';
-import { basename, isAbsolute, resolve } from 'node:path';
+import { basename, isAbsolute } from 'node:path';
 import type { Readable } from 'node:stream';
 import { aBoolean, aFolder, aString, checkOptions, checkValue, type Rules } from '../check-options.js';
 import { DownloadError, FileNotFoundError } from '../errors.js';
 import { isAbsent } from './disk/disk-error.js';
 import { openDiskReader } from './disk/disk-reader.js';
-import { locate, type Located } from './disk/locate.js';
-import { relativeTo, resolveFile } from './disk/paths.js';
+import { hasGrown, locate, type Located } from './disk/locate.js';
+import { absolute, relativeTo, resolveFile } from './disk/paths.js';
 import { isSmall, readSmall } from './disk/small-files.js';
 import type { DownloadFile, FileInfo, OpenOptions } from './download-file.js';
 import { FileChangedError } from './file-changed.js';
@@ -48,11 +48,13 @@ export class LocalFile implements DownloadFile {
   readonly #mayCache: boolean;
   /** Spares `open()` a second look at the file that `stat()` has just found. */
   #last: { info: FileInfo; found: Located } | undefined;
+  /** A busy log is longer at every look, and no attempt would find it as described. */
+  #isGrowing = false;
 
   constructor(path: string, options: LocalFileOptions = {}) {
     checkValue('LocalFile', 'path', path, aString);
     checkOptions('LocalFile', options, LOCAL_FILE_RULES);
-    const root = options.root === undefined ? undefined : resolve(options.root);
+    const root = options.root === undefined ? undefined : absolute(options.root);
     const target = resolveFile(path, root);
     const isInside = target !== undefined && (root === undefined || relativeTo(root, target) !== undefined);
     this.name = basename(target ?? path);
@@ -68,6 +70,7 @@ export class LocalFile implements DownloadFile {
   async stat(): Promise<FileInfo> {
     const found = await this.#locate();
     const info = { size: found.stats.size, lastModified: new Date(found.stats.mtimeMs), etag: etagOf(found) };
+    this.#isGrowing = this.#last !== undefined && hasGrown(this.#last.found.stats, found.stats);
     this.#last = { info, found };
     return info;
   }
@@ -76,9 +79,8 @@ export class LocalFile implements DownloadFile {
     const found = info && this.#last?.info === info ? this.#last.found : await this.#locateAgain(info);
     const { start, end } = range ?? { start: 0, end: found.stats.size - 1 };
     const bytes = isSmall(found) ? await readSmall(found, this.#mayCache) : undefined;
-    return new ReaderStream(
-      bytes ? bytesReader(bytes.subarray(start, end + 1)) : await openDiskReader(found, { start, end }),
-    );
+    if (bytes) return new ReaderStream(bytesReader(bytes.subarray(start, end + 1)));
+    return new ReaderStream(await openDiskReader(found, { start, end }, this.#isGrowing));
   }
 
   /** @internal */

@@ -32,7 +32,8 @@ export class ReaderStream extends Readable {
 /** The way back: reads whatever stream a wrapper gave. */
 export function readerOf(stream: Readable): Reader {
   const isBare = stream instanceof ReaderStream && stream.untouched;
-  if (!isBare || stream.listenerCount('end') + stream.listenerCount('close') > 0)
+  if (!isBare || stream.listenerCount('end') + stream.listenerCount('close') > 0) {
     return iterableReader(stream);
+  }
   return { read: (lend) => stream.reader.read(lend), close: () => stream.destroy() };
 }

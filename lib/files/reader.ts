@@ -42,8 +42,9 @@ export function exactly(source: Reader, length: number): Reader {
       const chunk = await source.read(lend);
       left -= chunk?.length ?? 0;
       if (!chunk && left > 0) throw wrongLength(`ended ${left} bytes short of`, length);
-      if (left < 0 || (chunk && left === 0 && (await source.read())))
+      if (left < 0 || (chunk && left === 0 && (await source.read()))) {
         throw wrongLength('gave more than', length);
+      }
       ended = left === 0;
       return chunk;
     },

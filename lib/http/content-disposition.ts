@@ -26,7 +26,7 @@ export function safeName(name: string): string {
 }
 
 /** Splits before the extension, keeping `.tar.gz` together. A long tail is no extension. */
-export function splitExtension(name: string): [stem: string, extension: string] {
+function splitExtension(name: string): [stem: string, extension: string] {
   const extension = /(?<=[^/])\.tar\.\w{1,4}$/i.exec(name)?.[0] ?? posix.extname(name);
   if (extension.length > 16) return [name, ''];
   return [name.slice(0, name.length - extension.length), extension];

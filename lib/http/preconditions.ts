@@ -17,8 +17,9 @@ export function checkPreconditions(
   }
 
   if (ifNoneMatch) {
-    if (listsTag(ifNoneMatch, (tag) => etag !== undefined && weaken(tag) === weaken(etag)))
+    if (listsTag(ifNoneMatch, (tag) => etag !== undefined && weaken(tag) === weaken(etag))) {
       return isRead ? 304 : 412;
+    }
   } else if (isRead && modifiedSince(headers['if-modified-since'], lastModified) === false) {
     return 304;
   }

@@ -17,7 +17,7 @@ export async function downloadUrl(
   checkValue('downloadUrl', 'file', file, aFile);
   checkValue('downloadUrl', 'viewUrl', viewUrl, aString);
   checkOptions('downloadUrl', options, OPTION_RULES);
-  if (options.serveMethod !== 'direct') return viewUrl;
+  if (options.serveMethod !== 'direct' || options.limitRate) return viewUrl;
   const description = describe(file, {}, options, () => undefined);
   return (await urlOf(file, description, options)) ?? viewUrl;
 }

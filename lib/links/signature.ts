@@ -10,8 +10,9 @@ const BASE = new URL('http://relative.invalid');
 export function signUrl(given: string | URL, expiry: number, secret: Secret): string {
   const text = String(given).replace(/%(?![\da-f]{2})/gi, '%25');
   const url = parseHttpUrl(text, text.startsWith('/') ? BASE : undefined);
-  if (!url)
+  if (!url) {
     throw new TypeError('sign: "url" must be a path that starts with a slash, or an http or https URL');
+  }
   if (url.searchParams.has('expires') || url.searchParams.has('signature')) {
     throw new TypeError('sign: the URL already has an "expires" or "signature" parameter');
   }

@@ -54,10 +54,12 @@ export function signedLinks(options: SignedLinksOptions): SignedLinks {
     verify(ctx, next) {
       // As the client sent it: koa-mount takes its prefix off `ctx.url`.
       const expiry = expiryOf(ctx.originalUrl, secrets);
-      if (expiry === undefined)
+      if (expiry === undefined) {
         throw new DownloadError('This link is not valid', { code: 'LINK_INVALID', status: 403 });
-      if (expiry <= Date.now())
+      }
+      if (expiry <= Date.now()) {
         throw new DownloadError('This link has expired', { code: 'LINK_EXPIRED', status: 403 });
+      }
       return next();
     },
   };

@@ -1,16 +1,17 @@
 import { checkOptions, required, type Rules } from '../check-options.js';
+import { Exchange } from '../delivery/exchange.js';
 import { routeHeaders, type Context } from '../delivery/koa-hooks.js';
 import { sourceError } from '../errors.js';
 import type { DownloadFile, FileInfo } from '../files/download-file.js';
 import { HttpFile } from '../files/http-file.js';
 import { ifRangeHolds } from '../http/preconditions.js';
 import { parseRange } from '../http/range.js';
-import { aUrlPath, parseHttpUrl, REMOTE_LOCATION, someOrigins } from '../http/url.js';
+import { parseHttpUrl } from '../http/url.js';
 import { describe } from '../response/describe.js';
 import { DownloadResponse } from '../response/download-response.js';
 import type { DownloadOptions } from '../response/options.js';
 import { XAccelRedirectResponse, type XAccelOptions } from '../response/x-accel-redirect-response.js';
-import { Exchange } from '../delivery/exchange.js';
+import { aUrlPath, REMOTE_LOCATION, someOrigins } from './addresses.js';
 import type { Interceptor } from './intercept-downloads.js';
 import { commonRefusal, leaveToApp, type Refusal } from './refusal.js';
 
@@ -44,12 +45,7 @@ export function remoteInterceptor(
   const intercept: Interceptor<unknown, unknown> = async (download, ctx, options) => {
     const { file } = download;
     let url = await allowedUrl(file, options.urlExpiresIn);
-    if (!url)
-      return leaveToApp(
-        'xAccelRedirect',
-        file,
-        'it has no URL at one of remote.origins, or needs headers of its own',
-      );
+    if (!url) return leaveToApp('xAccelRedirect', file, 'it has no plain URL at one of remote.origins');
     const info = await file.stat({ signal: Exchange.of(ctx).pending?.signal });
     // nginx follows no redirects, and `stat()` has seen where they lead.
     if (file instanceof HttpFile) url = await allowedUrl(file, undefined);
@@ -59,12 +55,12 @@ export function remoteInterceptor(
     const refusal =
       commonRefusal(ctx, options, info, target, MAX_TARGET_LENGTH) ??
       requestRefusal(ctx, file, info, options);
+    const limitRate = options.limitRate ?? accel.limitRate;
     if (refusal) {
       leaveToApp('xAccelRedirect', file, refusal);
       // A redirect would show the URL that `remote` is there to hide.
-      return new DownloadResponse(file, { ...download.options, serveMethod: 'serve' });
+      return new DownloadResponse(file, { ...download.options, limitRate, serveMethod: 'serve' });
     }
-    const limitRate = options.limitRate ?? accel.limitRate;
     // nginx keeps a rate only while it buffers.
     const buffering = limitRate && accel.buffering === false ? true : accel.buffering;
     return new XAccelRedirectResponse(download, target, {

@@ -1,16 +1,18 @@
 import type { DefaultContext, DefaultState, Middleware } from 'koa';
 import { aFolder, checkOptions, isRecord, oneOf, type Rules } from '../check-options.js';
-import { routeHeaders } from '../delivery/koa-hooks.js';
-import { aUrlPath, urlBelow } from '../http/url.js';
+import { routeHeaders, type Context } from '../delivery/koa-hooks.js';
+import { urlBelow } from '../http/url.js';
 import { ownHeader } from '../response/describe.js';
+import { withOptions } from '../response/download-response.js';
 import {
   X_ACCEL_RULES,
   XAccelRedirectResponse,
   type XAccelOptions,
 } from '../response/x-accel-redirect-response.js';
+import { aUrlPath } from './addresses.js';
 import { decorate, interceptDownloads, type Interceptor } from './intercept-downloads.js';
 import { MEDIA_ROOT_RULES, mediaFinder, type MediaRootOptions } from './media-root.js';
-import { commonRefusal, leaveToApp, rateRefusal } from './refusal.js';
+import { commonRefusal, leaveToApp, rateRefusal, type Refusal } from './refusal.js';
 import { remoteInterceptor, type RemoteOptions } from './remote.js';
 
 interface Settings extends Partial<MediaRootOptions>, XAccelOptions {
@@ -84,19 +86,22 @@ function localInterceptor(
     if (typeof found === 'string') return leaveToApp('xAccelRedirect', file, found);
     const { relative, info } = found;
     const url = urlBelow(mediaUrl, relative);
-    const refusal =
-      commonRefusal(ctx, options, info, url) ?? (server === 'caddy' ? rateRefusal(options) : undefined);
-    if (refusal) return leaveToApp('xAccelRedirect', file, refusal);
-
-    const validatedBy = ownHeader('etag', options, routeHeaders(ctx)) === undefined ? 'server' : 'app';
-    if (validatedBy === 'app' && (ctx.headers['if-match'] ?? ctx.headers['if-unmodified-since'])) {
-      return leaveToApp(
-        'xAccelRedirect',
-        file,
-        'the server would judge If-Match by its own ETag, and say 412',
-      );
-    }
     const limitRate = options.limitRate ?? settings.limitRate;
-    return new XAccelRedirectResponse(download, url, { expires, buffering, limitRate, info, validatedBy });
+    const validatedBy = ownHeader('etag', options, routeHeaders(ctx)) === undefined ? 'server' : 'app';
+    const refusal =
+      commonRefusal(ctx, options, info, url) ??
+      (server === 'caddy' ? rateRefusal(options) : undefined) ??
+      (validatedBy === 'app' ? matchRefusal(ctx) : undefined);
+    if (!refusal) {
+      return new XAccelRedirectResponse(download, url, { expires, buffering, limitRate, info, validatedBy });
+    }
+    leaveToApp('xAccelRedirect', file, refusal);
+    // Or a client could shake the rate off with an If-Match.
+    return limitRate ? withOptions(download, { limitRate }) : undefined;
   };
+}
+
+function matchRefusal({ headers }: Context): Refusal | undefined {
+  const isGuarded = headers['if-match'] ?? headers['if-unmodified-since'];
+  return isGuarded ? 'the server would judge If-Match by its own ETag, and say 412' : undefined;
 }

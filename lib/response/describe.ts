@@ -92,10 +92,11 @@ export function headersOf(
   if (policy) headers['Content-Security-Policy'] = policy;
   if (etag) headers.ETag = etag;
   // A date in the future would hide every change until then (RFC 9110, 8.8.2.1).
-  if (lastModified)
+  if (lastModified) {
     headers['Last-Modified'] = (
       lastModified.getTime() > Date.now() ? new Date() : lastModified
     ).toUTCString();
+  }
   return headers;
 }
 

@@ -96,8 +96,9 @@ export function mergeOptions(far: DownloadOptions, near: DownloadOptions): Downl
   if (far === NO_OPTIONS) return near;
   if (near === NO_OPTIONS) return far;
   const merged: DownloadOptions = { ...far, ...keep(near, (_name, value) => value !== undefined) };
-  if (far.contentTypes && near.contentTypes)
+  if (far.contentTypes && near.contentTypes) {
     merged.contentTypes = { ...far.contentTypes, ...near.contentTypes };
+  }
   if (far.headers && near.headers) {
     const rest = keep(far.headers, (name) => findField(near.headers, name.toLowerCase()) === undefined);
     merged.headers = { ...rest, ...near.headers };

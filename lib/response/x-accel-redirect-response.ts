@@ -28,7 +28,7 @@ export class XAccelRedirectResponse extends ProxiedDownloadResponse {
   readonly redirectUrl: string;
 
   constructor(download: DownloadResponse, redirectUrl: string, options: XAccelOptions & HandOffOptions = {}) {
-    const { expires, buffering, limitRate, info } = options;
+    const { expires, buffering, limitRate = download.options.limitRate, info } = options;
     const { validatedBy = download.options.etag === undefined ? 'server' : 'app' } = options;
     const headers: Record<string, string> = { 'X-Accel-Redirect': redirectUrl };
     // nginx reads 0 as "off", and ignores the word itself.

@@ -106,7 +106,8 @@ function onDisk<Value>(step: Promise<Value>): Promise<Value> {
 
 function storageError(cause: unknown): DownloadError {
   const code = codeOf(cause) ?? 'unknown error';
-  if (code === 'ENOTDIR' || code === 'EEXIST')
+  if (code === 'ENOTDIR' || code === 'EEXIST') {
     return invalidKey('needs a folder where there is a file', cause);
+  }
   return new DownloadError(`The storage cannot be written to (${code})`, { code: 'STORAGE_FAILED', cause });
 }

@@ -63,8 +63,9 @@ export async function assertDownload(response: TestResponse, expected: ExpectedD
   same('the status', response.status, expected.status ?? 200);
   for (const name of ['X-Accel-Redirect', 'X-Sendfile', 'Location']) {
     const value = headerOf(response, name);
-    if (value !== undefined)
+    if (value !== undefined) {
       fail(`the app to send the file, but it was handed off with ${name}: ${value}`, value, undefined);
+    }
   }
   assertHeaders(response, expected);
   if (expected.content !== undefined) assertContent(await bodyOf(response), toBuffer(expected.content));
@@ -95,8 +96,9 @@ export function assertXSendfile(response: TestResponse, expected: ExpectedXSendf
 function handOffOf(response: TestResponse, name: string): string {
   same('the status', response.status, 200);
   const value = headerOf(response, name);
-  if (value === undefined)
+  if (value === undefined) {
     fail(`a hand-off, but there is no ${name}; NODE_DEBUG=koa-downloadview says why`, undefined, name);
+  }
   same('Content-Length', headerOf(response, 'Content-Length'), '0');
   return value;
 }

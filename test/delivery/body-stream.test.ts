@@ -25,8 +25,9 @@ for (const [koa, Koa] of KOAS) {
       const stalled = await Promise.all(Array.from({ length: 15 }, () => begin(`${app.url}/0`)));
       for (let round = 0; round < 3; round++) {
         const leaving = Array.from({ length: 10 }, () => abandon(`${app.url}/2`));
-        for (const { body } of await Promise.all(Array.from({ length: 12 }, () => app.get('/1'))))
+        for (const { body } of await Promise.all(Array.from({ length: 12 }, () => app.get('/1')))) {
           t.true(body.equals(FILES[1]));
+        }
         await Promise.all(leaving);
       }
       for (const response of stalled) t.true((await finish(response)).body.equals(FILES[0]));

@@ -48,7 +48,7 @@ for (const [koa, Koa] of KOAS) {
 
   test(`${koa}: an assigned download with nothing to deliver it says what to add`, async (t) => {
     const app = await serve(t, assign());
-    t.is((await app.get().catch(() => ({ status: 500 }))).status, 500);
+    t.is((await app.get()).status, 500);
     t.regex(app.errors[0].message, /app\.use\(downloads\(\)\)/);
   });
 

@@ -66,6 +66,18 @@ test('limitRate is passed to nginx, and kept here behind every other server', as
   }
 });
 
+test("the interceptor's rate also holds for what it leaves to the app", async (t) => {
+  const offload = xAccelRedirect({ mediaRoot: '/srv', mediaUrl: '/p', checkFile: false, limitRate: 100_000 });
+  const app = await serve(
+    t,
+    offload,
+    downloadView(() => plainFile(BLOCK, { path: '/srv/a' }), { etag: 'hash' }),
+  );
+  const start = performance.now();
+  t.true((await app.get('/', { 'if-match': '"hash"' })).body.equals(BLOCK));
+  t.true(performance.now() - start > 850);
+});
+
 test('a rate for a remote file turns buffering on', async (t) => {
   const offload = xAccelRedirect({ remote: { origins: ['http://127.0.0.1:1'] }, buffering: false });
   const app = await serve(

@@ -143,8 +143,9 @@ test("a client's path deletes nothing outside the root", async (t) => {
     t,
     downloadView((ctx) => new LocalFile(pathOf(ctx), { root: join(top, 'root'), temporary: true })),
   );
-  for (const path of ['../secret', 'up/secret', join(top, 'secret')])
+  for (const path of ['../secret', 'up/secret', join(top, 'secret')]) {
     t.is((await app.get(urlPath(path))).status, 404);
+  }
   await until(() => app.outcomes.length === 3);
   t.deepEqual(await readdir(top), ['root', 'secret']);
 });

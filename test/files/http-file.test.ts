@@ -37,8 +37,9 @@ test("the client's credentials stay in, and the origin's cookies and address sta
     'content-disposition': 'attachment; filename="a b.txt"',
   });
   t.notRegex(response.rawHeaders.join(), /origin=1|secret|127\.0\.0\.1/);
-  for (const { headers } of source.requests)
+  for (const { headers } of source.requests) {
     t.like(headers, { 'x-key': 'ours', authorization: undefined, cookie: undefined });
+  }
 });
 
 test('a range is passed on, and HEAD fetches no content', async (t) => {

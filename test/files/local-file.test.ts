@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
-import { rename, rm, symlink, utimes, writeFile } from 'node:fs/promises';
+import { appendFile, rename, rm, symlink, utimes, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import Router from '@koa/router';
@@ -150,8 +150,21 @@ test('a file deleted between stat and open, or swapped for a link out, is 404', 
     t,
     downloadView((ctx) => changing(new LocalFile(pathOf(ctx), { root }), changes[pathOf(ctx)])),
   );
-  for (const path in changes)
+  for (const path in changes) {
     t.like(await app.get(`/${path}`), { status: 404, headers: { etag: undefined } });
+  }
+});
+
+test('a log that grows all the time is sent up to the declared length', async (t) => {
+  const path = join(await folder(t, { log: 'a' }), 'log');
+  const file = new LocalFile(path);
+  const stat = file.stat.bind(file);
+  file.stat = () => stat().finally(() => appendFile(path, 'b'));
+  const app = await serve(
+    t,
+    downloadView(() => file),
+  );
+  t.like(await app.get(), { status: 200, text: 'ab', complete: true });
 });
 
 test('open() refuses another version than the one described', async (t) => {

@@ -175,6 +175,15 @@ test('an entry that ends early cuts the connection, and streams not reached are 
   t.like(app.errors, [{ code: 'WRONG_LENGTH' }]);
 });
 
+test('an entry that is gone by its turn is reported as a failure, not as a 404', async (t) => {
+  const app = await serveZip(t, () => [
+    plainFile(),
+    plainFile('', { open: () => new LocalFile('/no/such').open() }),
+  ]);
+  t.false((await app.get()).complete);
+  t.like(app.errors, [{ status: 500, cause: { code: 'FILE_NOT_FOUND' } }]);
+});
+
 test('200 remote entries, abandoned halfway: one open at a time, and none afterwards', async (t) => {
   const content = noise(300_000);
   const source = await origin(t, (request, response) => sendBytes(request, response, content));
@@ -190,8 +199,9 @@ test('200 remote entries, abandoned halfway: one open at a time, and none afterw
   };
   const app = await serveZip(t, () => Array.from({ length: 200 }, remote));
   let received = 0;
-  for await (const chunk of await begin(app.url))
+  for await (const chunk of await begin(app.url)) {
     if ((received += chunk.length) > 100 * content.length) break;
+  }
   await until(() => source.open === 0 && streams.every((stream) => stream.destroyed));
   t.true(streams.length < 200);
   t.deepEqual(app.errors, []);

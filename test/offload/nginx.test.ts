@@ -1,4 +1,4 @@
-import { downloadView, LocalFile, xAccelRedirect } from '../../lib/index.js';
+import { downloadView, LocalFile, VirtualFile, xAccelRedirect } from '../../lib/index.js';
 import { pathOf, serve, urlPath } from '../helpers/app.js';
 import { savedName } from '../helpers/client.js';
 import { AWKWARD_FILES, folder, nameOnSaving, noise } from '../helpers/files.js';
@@ -45,6 +45,21 @@ test('resume, 304, HEAD and POST work', async (t) => {
   t.is((await nginx.get('/big.bin', { 'if-modified-since': headers['last-modified'] })).status, 304);
   t.like(await nginx.head('/big.bin'), { status: 200, headers: { 'content-length': '300000' } });
   t.true((await nginx.post('/big.bin')).body.equals(BIG));
+});
+
+test('a stream of unknown length that breaks off does not pass for whole', async (t) => {
+  async function* broken() {
+    yield BIG;
+    throw new Error('broken');
+  }
+  const app = await serve(
+    t,
+    downloadView(() => new VirtualFile(broken, { name: 'a' })),
+  );
+  // This way nginx speaks HTTP/1.0, in which the end of the connection is the end of the body.
+  const nginx = await nginxWith(t, `location / { proxy_pass ${app.url}; }`);
+  const { complete, status } = await nginx.get().catch(() => ({ complete: false }));
+  t.true(!complete || status === 502);
 });
 
 test('the internal location is closed to clients', async (t) => {

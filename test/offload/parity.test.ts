@@ -38,8 +38,9 @@ for (const way of ['app', ...Object.keys(FRONTS)]) {
     await utimes(join(root, 'big.bin'), MODIFIED, MODIFIED);
     const opened = new Set();
     const view = downloadView((ctx) => {
-      if (ctx.path === '/broken')
+      if (ctx.path === '/broken') {
         return new VirtualFile(broken, { name: 'a', size: ctx.querystring ? 200_000 : undefined });
+      }
       const file = new LocalFile(pathOf(ctx), { root });
       const open = file.open.bind(file);
       file.open = (options) => (opened.add(pathOf(ctx)), open(options));

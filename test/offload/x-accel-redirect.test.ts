@@ -177,8 +177,9 @@ test("a wrapper's own root holds inside a wider mediaRoot", async (t) => {
   const view = downloadView((ctx) => new LocalFile(pathOf(ctx), { root: join(top, 'ann') }));
   const app = await serve(t, xAccelRedirect({ mediaRoot: top, mediaUrl: '/p' }), view);
   t.is((await app.get('/a')).headers[HEADER], '/p/ann/a');
-  for (const path of ['link', '../bob/b', join(top, 'bob/b')])
+  for (const path of ['link', '../bob/b', join(top, 'bob/b')]) {
     t.is((await app.get(urlPath(path))).status, 404);
+  }
 });
 
 test.serial('checkFile: false touches no disk', async (t) => {

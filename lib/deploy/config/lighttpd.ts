@@ -25,8 +25,9 @@ export function lighttpd(site: Site): Lines {
     ')))',
     ...remoteNotice(site),
   ];
-  if (!standalone)
+  if (!standalone) {
     return ['# koa-downloadview: paste this into lighttpd.conf, outside any condition.', '', ...piece];
+  }
 
   const listen = splitAddress(standalone.listen);
   return [

@@ -33,10 +33,12 @@ export function arrivalFault(start: Start): Fault | undefined {
     const orRead = /apache/i.test(String(headers.server)) ? ', or may not read it' : '';
     return fault('file-not-found', `The front server cannot find the file${orRead} (404).`);
   }
-  if (status === 403 && isFromServer(start))
+  if (status === 403 && isFromServer(start)) {
     return fault('file-unreadable', 'The front server may not read the file (403).');
-  if (status === 401 || status === 403)
+  }
+  if (status === 401 || status === 403) {
     return fault('login-required', `The URL wants a login, or refuses the one given (${status}).`);
+  }
   return fault(
     'unexpected-status',
     status === 404 ? 'The app itself knows no such download (404).' : `The answer is ${status}.`,

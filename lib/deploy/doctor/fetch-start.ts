@@ -9,7 +9,7 @@ export interface Start {
 }
 
 /** How much of a file is asked for, and read if the server sends more. */
-export const START_BYTES = 2048;
+const START_BYTES = 2048;
 
 /** One GET, of which only the beginning is read. No redirect is followed. */
 export function fetchStart(url: URL, headers: OutgoingHttpHeaders, timeoutMs: number): Promise<Start> {

@@ -5,16 +5,21 @@ import { FileChangedError } from '../file-changed.js';
 import { CHUNK_BYTES, readerClosed, type Reader } from '../reader.js';
 import { diskError } from './disk-error.js';
 import { close, fstat, open, read } from './fs-calls.js';
-import { isSameVersion, type Located } from './locate.js';
+import { hasGrown, isSameVersion, type Located } from './locate.js';
 
 const SAMPLE_BYTES = 1024;
 
-/** Opens the version of a file that was located, and refuses any other. */
-export async function openDiskReader({ path, stats }: Located, range: ByteRange): Promise<Reader> {
+/** Opens the version of a file that was located, and refuses any other, except a longer one if `mayGrow`. */
+export async function openDiskReader(
+  { path, stats }: Located,
+  range: ByteRange,
+  mayGrow: boolean,
+): Promise<Reader> {
   let fd: number | undefined;
   try {
     fd = await open(path);
-    if (!isSameVersion(stats, await fstat(fd))) throw new FileChangedError();
+    const now = await fstat(fd);
+    if (!isSameVersion(stats, now) && !(mayGrow && hasGrown(stats, now))) throw new FileChangedError();
     return new DiskReader(fd, stats, range);
   } catch (error) {
     if (fd !== undefined) close(fd);
@@ -44,8 +49,9 @@ class DiskReader implements Reader {
     this.#reading = true;
     try {
       const left = Math.min(this.#range.end + 1, this.#stats.size) - this.#position;
-      if (left > 0)
+      if (left > 0) {
         return await this.#next(lend?.() ?? Buffer.allocUnsafe(Math.min(left, CHUNK_BYTES)), left);
+      }
       if (await this.#wasRewritten()) throw modified();
       return undefined;
     } catch (error) {
@@ -78,7 +84,7 @@ class DiskReader implements Reader {
   async #wasRewritten(): Promise<boolean> {
     const now = await fstat(this.#fd);
     if (!this.#sample || isSameVersion(this.#stats, now)) return false;
-    if (now.size <= this.#stats.size) return true;
+    if (!hasGrown(this.#stats, now)) return true;
     const buffer = Buffer.alloc(this.#sample.length);
     await read(this.#fd, buffer, buffer.length, this.#range.start);
     return !buffer.equals(this.#sample);

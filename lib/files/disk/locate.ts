@@ -16,6 +16,10 @@ export function isSameVersion(a: Stats, b: Stats): boolean {
   return a.ino === b.ino && a.dev === b.dev && a.size === b.size && a.mtimeMs === b.mtimeMs;
 }
 
+export function hasGrown(before: Stats, now: Stats): boolean {
+  return before.ino === now.ino && before.dev === now.dev && before.size < now.size;
+}
+
 /** Finds the regular file at an absolute path. With `root`, it must really lie there, symlinks followed. */
 export async function locate(path: string, root?: string): Promise<Located> {
   try {

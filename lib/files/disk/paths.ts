@@ -13,5 +13,10 @@ export function relativeTo(folder: string, path: string): string | undefined {
 export function resolveFile(path: string, root?: string): string | undefined {
   if (path === '' || path.includes('\0') || path.endsWith('/') || !path.isWellFormed()) return undefined;
   if (root !== undefined) return resolve(root, path);
-  return PARENT_SEGMENT.test(path) ? undefined : resolve(path);
+  return PARENT_SEGMENT.test(path) ? undefined : absolute(path);
+}
+
+/** `resolve`, which is slow, unless there is nothing for it to do. */
+export function absolute(path: string): string {
+  return sep === '/' && path.startsWith('/') && !/\/(?:[./]|$)/.test(path) ? path : resolve(path);
 }

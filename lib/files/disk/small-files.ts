@@ -23,8 +23,9 @@ export async function readSmall(found: Located, mayCache: boolean): Promise<Buff
   const { path, stats } = found;
   const kept = mayCache ? cache.get(path) : undefined;
   // Anyone can set mtime back. Nobody can set ctime.
-  if (kept && isSameVersion(kept.stats, stats) && kept.stats.ctimeMs === stats.ctimeMs)
+  if (kept && isSameVersion(kept.stats, stats) && kept.stats.ctimeMs === stats.ctimeMs) {
     return Buffer.from(kept.bytes);
+  }
 
   const isSettled = Date.now() - Math.max(stats.ctimeMs, stats.mtimeMs) > SETTLED_MS;
   const bytes = await readWhole(found);

@@ -110,8 +110,9 @@ function differ<Value>(a: Value | undefined, b: Value | undefined): boolean {
 function cutTo(wanted: ByteRange | undefined, given: ByteRange | undefined, reader: Reader): Reader {
   if (wanted?.start === given?.start && wanted?.end === given?.end) return reader;
   const { start, end } = given ?? { start: 0, end: Infinity };
-  if (!wanted || start > wanted.start || end < wanted.end)
+  if (!wanted || start > wanted.start || end < wanted.end) {
     throw upstreamFailed('sent another range than was asked for');
+  }
   return sliced(reader, { start: wanted.start - start, end: wanted.end - start });
 }
 
