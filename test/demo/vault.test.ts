@@ -78,14 +78,16 @@ ava.serial('names are text in the page and in the CSV', async (t) => {
     '=1+1',
     'a,"b"\r\nc',
     "'); DROP TABLE documents; --",
-  ])
+  ]) {
     await a.upload(name, 'x');
+  }
   await a.get('/documents/7/download');
   await until(async () => (await a.get('/')).text.includes('<table'));
   t.notRegex((await a.get('/')).text, /<img src=x/);
   const { text } = await a.get('/documents.csv');
-  for (const row of [`8,"'=1+1",1,`, '9,"a,""b""\r\nc",1,', `10,"'); DROP TABLE documents; --",1,`])
+  for (const row of [`8,"'=1+1",1,`, '9,"a,""b""\r\nc",1,', `10,"'); DROP TABLE documents; --",1,`]) {
     t.true(text.includes(row), row);
+  }
 });
 
 testWith('unzip', 'python3')('everything comes as one ZIP', async (t) => {

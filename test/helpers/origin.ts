@@ -4,8 +4,9 @@ import { listen } from './app.js';
 export function sendBytes(request, response, content, headers = { etag: '"v1"' }) {
   const [, first, last] = /^bytes=(\d+)-(\d+)$/.exec(request.headers.range) ?? [];
   const part = first ? content.subarray(Number(first), Number(last) + 1) : content;
-  if (first && part.length === 0)
+  if (first && part.length === 0) {
     return response.writeHead(416, { 'content-range': `bytes */${content.length}` }).end();
+  }
   const range = first && {
     'content-range': `bytes ${first}-${Number(first) + part.length - 1}/${content.length}`,
   };

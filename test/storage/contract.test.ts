@@ -113,8 +113,9 @@ for (const [name, setUp] of Object.entries(STORAGES)) {
     }
     for (const key of ['kept', 'new/folder/a']) {
       await t.throwsAsync(storage.save(key, new Readable().destroy(error)), { is: error });
-      for (const size of [10, 9_000_000])
+      for (const size of [10, 9_000_000]) {
         await t.throwsAsync(storage.save(key, breakAfter(size)), { is: error });
+      }
     }
     t.is(await read(storage, 'kept'), 'kept');
     await t.throwsAsync(storage.file('new/folder/a').stat(), { instanceOf: FileNotFoundError });

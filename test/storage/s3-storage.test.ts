@@ -182,8 +182,9 @@ test('two instances save to one key at once, and all is kept', async (t) => {
         .replace(/[^ -~]/g, '.'),
     );
     const keys = await Promise.all(contents.map((content, at) => storages[at % 2].save('same', content)));
-    for (const [at, key] of keys.entries())
+    for (const [at, key] of keys.entries()) {
       t.true((await text(await storages[0].file(key).open())) === contents[at]);
+    }
     await storages[0].delete('same');
   }
 });

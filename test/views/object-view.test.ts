@@ -31,8 +31,9 @@ test('the field may hold a wrapper', async (t) => {
 });
 
 test('an empty field, or a key without a file, is 404', async (t) => {
-  for (const file of [undefined, null, '', 'gone'])
+  for (const file of [undefined, null, '', 'gone']) {
     t.is((await (await start(t, { file })).get('/1')).status, 404);
+  }
 });
 
 test('a refusal is 403 with no validator, whether or not there is a file', async (t) => {

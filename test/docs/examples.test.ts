@@ -1,0 +1,85 @@
+import { spawnSync } from 'node:child_process';
+import { existsSync } from 'node:fs';
+import { mkdir, readdir, readFile, writeFile } from 'node:fs/promises';
+import { basename, dirname, join } from 'node:path';
+import test from 'ava';
+import { clientOf } from '../helpers/client.js';
+import { examplesFolder, examplesOf } from '../helpers/examples.js';
+import { freePort, launch } from '../helpers/programs.js';
+
+const PAGES = [
+  'README.md',
+  ...(await readdir('docs')).filter((name) => name.endsWith('.md')).map((name) => `docs/${name}`),
+];
+
+test('every TypeScript example compiles under strict', async (t) => {
+  const folder = await examplesFolder(t);
+  const files = [];
+  for (const page of PAGES) {
+    for (const [at, code] of (await examplesOf(page)).entries()) {
+      files.push(join(folder, `${basename(page, '.md')}-${at + 1}.ts`));
+      await writeFile(files.at(-1), code);
+    }
+  }
+  t.true(files.length > 15);
+  const flags =
+    '--ignoreConfig --noEmit --strict --skipLibCheck --module nodenext --target esnext --types node';
+  const tsc = [
+    'node_modules/typescript/bin/tsc',
+    ...flags.split(' '),
+    'test/docs/surroundings.d.ts',
+    ...files,
+  ];
+  t.like(spawnSync(process.execPath, tsc, { encoding: 'utf8' }), { stdout: '', status: 0 });
+});
+
+test("the README's example runs, alone and handing off", async (t) => {
+  const cwd = await examplesFolder(t);
+  const examples = await examplesOf('README.md');
+  t.is(examples.length, 1);
+  await writeFile(join(cwd, 'app.ts'), examples[0]);
+  await mkdir(join(cwd, 'files'));
+  await writeFile(join(cwd, 'files/7.pdf'), 'invoice');
+
+  for (const [NGINX, text, redirect] of [
+    ['', 'invoice'],
+    ['1', '', '/protected/7.pdf'],
+  ]) {
+    const port = await freePort();
+    t.teardown(
+      await launch([process.execPath, '--import=tsx', 'app.ts'], {
+        port,
+        cwd,
+        env: { ...process.env, PORT: port, NGINX },
+      }),
+    );
+    const site = clientOf(`http://127.0.0.1:${port}`);
+    const headers = {
+      'content-disposition': 'attachment; filename="Invoice 7.pdf"',
+      'x-accel-redirect': redirect,
+    };
+    t.like(await site.get('/invoices/7', { cookie: 'user=a' }), { status: 200, text, headers });
+    t.is((await site.get('/invoices/7')).status, 403);
+  }
+});
+
+test('every link leads to a file and a heading', async (t) => {
+  const anchorsOf = (text) =>
+    text.match(/^#+ .*/gm).map((line) =>
+      line
+        .replace(/^#+ |[^\w -]/g, '')
+        .replaceAll(' ', '-')
+        .toLowerCase(),
+    );
+  for (const page of PAGES) {
+    for (const [link, path, anchor] of (await readFile(page, 'utf8')).matchAll(
+      /\]\(([\w./-]*)(?:#([\w-]+))?\)/g,
+    )) {
+      const target = path ? join(dirname(page), path) : page;
+      t.true(
+        existsSync(target) && (!anchor || anchorsOf(await readFile(target, 'utf8')).includes(anchor)),
+        `${page}: ${link}`,
+      );
+    }
+  }
+});
