@@ -145,6 +145,21 @@ test('with buffering: false, bytes pass as they come', async (t) => {
   response.destroy();
 });
 
+// A lower bound only. nginx sends the first second's worth at once.
+test('nginx keeps a rate for a remote file, even with buffering: false', async (t) => {
+  const source = await origin(t, plain);
+  const { nginx } = await relaying(
+    t,
+    source.url,
+    () => new HttpFile(source.url),
+    { buffering: false },
+    { limitRate: 100_000 },
+  );
+  const start = performance.now();
+  t.true((await nginx.get()).body.equals(CONTENT));
+  t.true(performance.now() - start > 900);
+});
+
 ava('the app keeps a file with headers of its own, or at another origin', async (t) => {
   const other = await origin(t, plain);
   const allowed = await origin(t, (request, response) =>

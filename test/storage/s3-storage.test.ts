@@ -1,7 +1,7 @@
 import { Readable } from 'node:stream';
 import { buffer, text } from 'node:stream/consumers';
 import { gzipSync } from 'node:zlib';
-import { PutObjectCommand } from '@aws-sdk/client-s3';
+import { ListMultipartUploadsCommand, PutObjectCommand } from '@aws-sdk/client-s3';
 import ava from 'ava';
 import { downloadUrl, downloadView, signedLinks } from '../../lib/index.js';
 import { S3Storage } from '../../lib/s3.js';
@@ -166,6 +166,17 @@ test('where a store has conditional writes, a writer that makes no claim is not 
       ? Promise.reject(Object.assign(new Error('taken'), { $metadata: { httpStatusCode: 412 } }))
       : send(command);
   t.regex(await storage.save('a', 'mine'), /^a_/);
+});
+
+test('saving works without the right to list uploads', async (t) => {
+  const { storage, client } = await newBucket(t);
+  const send = client.send;
+  client.send = (command) =>
+    command instanceof ListMultipartUploadsCommand
+      ? Promise.reject(Object.assign(new Error('denied'), { $metadata: { httpStatusCode: 403 } }))
+      : send(command);
+  t.is(await storage.save('a', 'first'), 'a');
+  t.regex(await storage.save('a', 'second'), /^a_/);
 });
 
 async function twoInstances(t) {
