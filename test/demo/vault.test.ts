@@ -85,7 +85,7 @@ ava.serial('names are text in the page and in the CSV', async (t) => {
   await until(async () => (await a.get('/')).text.includes('<table'));
   t.notRegex((await a.get('/')).text, /<img src=x/);
   const { text } = await a.get('/documents.csv');
-  for (const row of [`8,"'=1+1",1,`, '9,"a,""b""\r\nc",1,', `10,"'); DROP TABLE documents; --",1,`]) {
+  for (const row of [`"'=1+1",8,1,`, '"a,""b""\r\nc",9,1,', `"'); DROP TABLE documents; --",10,1,`]) {
     t.true(text.includes(row), row);
   }
 });
