@@ -186,7 +186,7 @@ test('a client that leaves closes the socket to the origin', async (t) => {
   t.deepEqual(app.errors, []);
 });
 
-test('an origin that stalls or dies after its first byte: a cut and one report', async (t) => {
+test.serial('an origin that stalls or dies after its first byte: a cut and one report', async (t) => {
   for (const [code, options, act] of [
     ['UPSTREAM_TIMEOUT', { timeoutMs: 1000 }, () => {}],
     ['UPSTREAM_FAILED', {}, (held) => held.destroy()],

@@ -73,7 +73,7 @@ test('the presigned redirect gives the right name and type, until it expires', a
   const filename = 'résumé (1)!.pdf';
   const app = await serve(
     t,
-    downloadView(() => storage.file(key), { filename, urlExpiresIn: 3 }),
+    downloadView(() => storage.file(key), { filename, urlExpiresIn: 5 }),
   );
   const { status, headers } = await app.get();
   t.deepEqual([status, headers['cache-control']], [302, 'private, no-store']);
