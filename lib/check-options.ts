@@ -27,9 +27,7 @@ export function checkOptions(owner: string, given: unknown, rules: Readonly<Reco
   }
   for (const name in rules) {
     const rule = rules[name];
-    if (rule?.required && given[name] === undefined) {
-      throw new TypeError(`${owner}: "${name}" is required and must be ${rule.expected}`);
-    }
+    if (rule?.required && given[name] === undefined) throw missingOption(owner, name, rule);
   }
 }
 
@@ -42,12 +40,20 @@ export function checkValue(owner: string, name: string, value: unknown, rule: Ru
   throw new TypeError(`${owner}: "${name}" must be ${rule.expected}${got}`);
 }
 
+export function missingOption(owner: string, name: string, rule: Rule): TypeError {
+  return new TypeError(`${owner}: "${name}" is required and must be ${rule.expected}`);
+}
+
 function kindOf(value: unknown): string {
   return value === null ? 'null' : Array.isArray(value) ? 'an array' : typeof value;
 }
 
 export function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+export function isTextOrBytes(value: unknown): value is string | Uint8Array {
+  return typeof value === 'string' || value instanceof Uint8Array;
 }
 
 export const required = (rule: Rule): Rule => ({ ...rule, required: true });

@@ -1,13 +1,12 @@
 import type { OutgoingHttpHeader, ServerResponse } from 'node:http';
 import { Readable, Stream } from 'node:stream';
 import type { HeaderFields } from '../http/header-fields.js';
+import { isRedirect } from '../http/status.js';
 import { weaken } from '../http/validators.js';
 import type { DownloadResult } from '../response/outcome.js';
 import { BodyStream } from './body-stream.js';
 import { clearBody, forbidCompression, type Context, type Watcher } from './koa-hooks.js';
 import type { Reply } from './reply.js';
-
-const REDIRECTS = [301, 302, 303, 307, 308];
 
 interface Change {
   readonly name: string;
@@ -86,7 +85,7 @@ export class Answer implements Watcher {
   statusChanged(status: number): void {
     if (status === this.reply.status) return;
     const { kind } = this.reply;
-    if (kind === 'redirect' && REDIRECTS.includes(status)) return;
+    if (kind === 'redirect' && isRedirect(status)) return;
     if (status === 304) this.#withdrawHandOff();
     else if (status >= 300 || kind === 'hand-off' || kind === 'redirect') this.withdraw();
   }

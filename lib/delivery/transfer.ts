@@ -31,7 +31,8 @@ export class Transfer {
   #abort: AbortController | undefined;
   #reader: Reader | undefined;
   #idleTimer: NodeJS.Timeout | undefined;
-  #isWaiting = true;
+  /** Settled when delivery begins. Until then, middleware may still set headers that displace a default. */
+  #inForce: DownloadOptions | undefined;
   #isStopped = false;
   /** Set if it ended in a way that the response does not show. */
   #ending: { result: DownloadResult; error?: Error } | undefined;
@@ -46,12 +47,12 @@ export class Transfer {
 
   /** Whether delivery has yet to begin. */
   get isWaiting(): boolean {
-    return this.#isWaiting;
+    return this.#inForce === undefined;
   }
 
   /** The options in force, defaults included. */
   get options(): DownloadOptions {
-    return applyDefaults(this.response.options, this.#defaults, routeHeaders(this.ctx));
+    return this.#inForce ?? applyDefaults(this.response.options, this.#defaults, routeHeaders(this.ctx));
   }
 
   /** Aborted when nobody wants the rest of the content. Made on demand: it costs as much as a small file. */
@@ -85,7 +86,7 @@ export class Transfer {
   /** Turns the download into HTTP. Throws if that fails before the first byte. */
   async deliver(): Promise<void> {
     const { ctx } = this;
-    this.#isWaiting = false;
+    this.#inForce = this.options;
     clearBody(ctx);
     if (ctx.status >= 300 || isBypassed(ctx) || this.#hasLeft()) return;
     try {

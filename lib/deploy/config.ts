@@ -5,6 +5,7 @@ import {
   checkOptions,
   checkValue,
   matching,
+  missingOption,
   oneOf,
   required,
   type Rule,
@@ -79,9 +80,7 @@ function siteOf(server: Server, options: ConfigOptions): Site {
   const { upstream, remoteOrigins = [], remoteLocation = REMOTE_LOCATION, standalone } = options;
   const need = (name: 'mediaRoot' | 'mediaUrl' | 'listen' | 'runDir'): string => {
     const value = options[name];
-    if (value === undefined) {
-      throw new TypeError(`config: "${name}" is required and must be ${RULES[name].expected}`);
-    }
+    if (value === undefined) throw missingOption('config', name, RULES[name]);
     return value;
   };
   if (!standalone && (options.listen ?? options.runDir)) {

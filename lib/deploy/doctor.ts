@@ -59,24 +59,17 @@ export async function doctor(url: string | URL, options: DoctorOptions = {}): Pr
 
   try {
     const first = await get();
-    const missing = isPresignedRedirect(first) ? undefined : arrivalFault(first);
+    const isPresigned = isPresignedRedirect(first);
+    const missing = isPresigned ? undefined : arrivalFault(first);
     if (missing) found.push(missing);
-    else if (isPresignedRedirect(first)) {
-      notes.push('The URL redirects to a presigned one, which was not followed.');
-    } else {
+    else if (isPresigned) notes.push('The URL redirects to a presigned one, which was not followed.');
+    else {
       found.push(nosniffFault(first), await rangeFault(first, get), await revalidationFault(first, get));
       if (lacksSandbox(first)) notes.push('It is shown inline without a CSP sandbox, so it can run script.');
     }
     if (!missing && isShared(first)) {
-      const seen = `marked publicly cacheable (Cache-Control: ${first.headers['cache-control'] ?? 'none'})`;
-      if (isPrivate) {
-        found.push(
-          fault(
-            'publicly-cacheable',
-            `This private download is ${seen}, so a shared cache may give it to anyone.`,
-          ),
-        );
-      } else notes.push('It is marked publicly cacheable, which is right only if everyone may have it.');
+      if (isPrivate) found.push(cacheFault(first));
+      else notes.push('It is marked publicly cacheable, which is right only if everyone may have it.');
     }
 
     if (internalUrl === undefined) {
@@ -144,6 +137,14 @@ async function revalidationFault({ headers }: Start, get: Get): Promise<Fault | 
   return status === 304
     ? undefined
     : fault('revalidation-broken', `Revalidation of an unchanged file gets ${status}, not 304.`);
+}
+
+function cacheFault({ headers }: Start): Fault {
+  const seen = `marked publicly cacheable (Cache-Control: ${headers['cache-control'] ?? 'none'})`;
+  return fault(
+    'publicly-cacheable',
+    `This private download is ${seen}, so a shared cache may give it to anyone.`,
+  );
 }
 
 function exposureFault({ status, headers, body }: Start, download: Start): Fault | undefined {

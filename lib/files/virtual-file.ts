@@ -2,7 +2,15 @@ import { Blob } from 'node:buffer';
 import { createHash } from 'node:crypto';
 import { Stream, type Readable } from 'node:stream';
 import { setImmediate } from 'node:timers/promises';
-import { aString, checkOptions, checkValue, required, type Rule, type Rules } from '../check-options.js';
+import {
+  aString,
+  checkOptions,
+  checkValue,
+  isTextOrBytes,
+  required,
+  type Rule,
+  type Rules,
+} from '../check-options.js';
 import { DownloadError } from '../errors.js';
 import { FILE_INFO_RULES, type DownloadFile, type FileInfo, type OpenOptions } from './download-file.js';
 import {
@@ -34,7 +42,7 @@ const RULES: Rules<VirtualFileOptions> = { name: required(aString), ...FILE_INFO
 const CONTENT: Rule = {
   expected: 'text, bytes, a Blob, a stream, or a function that gives a stream or an iterable',
   test: (value) =>
-    isInMemory(value) || value instanceof Blob || typeof value === 'function' || isAsyncIterable(value),
+    isTextOrBytes(value) || value instanceof Blob || typeof value === 'function' || isAsyncIterable(value),
 };
 
 /** Content that the app holds or generates. */
@@ -50,7 +58,7 @@ export class VirtualFile implements DownloadFile {
     checkValue('VirtualFile', 'content', content, CONTENT);
     checkOptions('VirtualFile', options, RULES);
     const { name, ...info } = options;
-    const held = isInMemory(content) ? toBuffer(content) : content;
+    const held = isTextOrBytes(content) ? toBuffer(content) : content;
     const size = Buffer.isBuffer(held) ? held.length : held instanceof Blob ? held.size : undefined;
     if (size !== undefined && (info.size ??= size) !== size) {
       throw new TypeError(
@@ -88,7 +96,7 @@ export class VirtualFile implements DownloadFile {
     if (typeof content === 'function') {
       const made = await content({ signal });
       // Text and bytes are iterable too, but not by the chunk.
-      return isInMemory(made) ? bytesReader(toBuffer(made)) : iterableReader(made);
+      return isTextOrBytes(made) ? bytesReader(toBuffer(made)) : iterableReader(made);
     }
     if (this.#spent) {
       throw new DownloadError('A stream can be sent only once; give VirtualFile a function that makes one', {
@@ -98,10 +106,6 @@ export class VirtualFile implements DownloadFile {
     this.#spent = true;
     return iterableReader(content);
   }
-}
-
-function isInMemory(value: unknown): value is string | Uint8Array {
-  return typeof value === 'string' || value instanceof Uint8Array;
 }
 
 const STEP_BYTES = 1024 * 1024;

@@ -1,5 +1,5 @@
 import type { Middleware } from 'koa';
-import { checkOptions, listOf, whole, type Rule, type Rules } from '../check-options.js';
+import { checkOptions, isTextOrBytes, listOf, whole, type Rule, type Rules } from '../check-options.js';
 import { DownloadError } from '../errors.js';
 import { expiryOf, signUrl, type Secret } from './signature.js';
 
@@ -25,8 +25,7 @@ export interface SignedLinks {
 
 const SECRET: Rule = {
   expected: '',
-  test: (value) =>
-    (typeof value === 'string' || value instanceof Uint8Array) && Buffer.byteLength(value) >= 32,
+  test: (value) => isTextOrBytes(value) && Buffer.byteLength(value) >= 32,
 };
 
 const SIGN_RULES: Rules<SignOptions> = { expiresIn: whole('seconds', 1, 100 * 365 * 24 * 3600) };

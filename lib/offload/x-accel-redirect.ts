@@ -1,5 +1,5 @@
 import type { DefaultContext, DefaultState, Middleware } from 'koa';
-import { aFolder, checkOptions, isRecord, oneOf, type Rules } from '../check-options.js';
+import { aFolder, checkOptions, isRecord, missingOption, oneOf, type Rules } from '../check-options.js';
 import { routeHeaders, type Context } from '../delivery/koa-hooks.js';
 import { urlBelow } from '../http/url.js';
 import { ownHeader } from '../response/describe.js';
@@ -65,7 +65,7 @@ function checkSettings(options: Settings): void {
   const { mediaRoot, mediaUrl, remote, server, limitRate } = options;
   if (!(mediaRoot && mediaUrl) && (!remote || mediaRoot || mediaUrl)) {
     const name = mediaRoot ? 'mediaUrl' : 'mediaRoot';
-    throw new TypeError(`xAccelRedirect: "${name}" is required and must be ${RULES[name].expected}`);
+    throw missingOption('xAccelRedirect', name, RULES[name]);
   }
   if (server === 'caddy' && (remote || limitRate)) {
     throw new TypeError(

@@ -22,6 +22,15 @@ export const X_ACCEL_RULES: Rules<XAccelOptions> = {
   limitRate: OPTION_RULES.limitRate,
 };
 
+export function xAccelHeaders({ expires, buffering, limitRate }: XAccelOptions): Record<string, string> {
+  const headers: Record<string, string> = {};
+  // nginx reads 0 as "off", and ignores the word itself.
+  if (expires !== undefined) headers['X-Accel-Expires'] = String(expires || 0);
+  if (limitRate !== undefined) headers['X-Accel-Limit-Rate'] = String(limitRate || 0);
+  if (buffering !== undefined) headers['X-Accel-Buffering'] = buffering ? 'yes' : 'no';
+  return headers;
+}
+
 /** A download that nginx or Caddy will send. `xAccelRedirect()` makes these. */
 export class XAccelRedirectResponse extends ProxiedDownloadResponse {
   /** The internal URL, percent-encoded. */
@@ -30,11 +39,7 @@ export class XAccelRedirectResponse extends ProxiedDownloadResponse {
   constructor(download: DownloadResponse, redirectUrl: string, options: XAccelOptions & HandOffOptions = {}) {
     const { expires, buffering, limitRate = download.options.limitRate, info } = options;
     const { validatedBy = download.options.etag === undefined ? 'server' : 'app' } = options;
-    const headers: Record<string, string> = { 'X-Accel-Redirect': redirectUrl };
-    // nginx reads 0 as "off", and ignores the word itself.
-    if (expires !== undefined) headers['X-Accel-Expires'] = String(expires || 0);
-    if (limitRate !== undefined) headers['X-Accel-Limit-Rate'] = String(limitRate || 0);
-    if (buffering !== undefined) headers['X-Accel-Buffering'] = buffering ? 'yes' : 'no';
+    const headers = { 'X-Accel-Redirect': redirectUrl, ...xAccelHeaders({ expires, buffering, limitRate }) };
     const cacheControl = typeof expires === 'number' ? `private, max-age=${expires}` : options.cacheControl;
     super(download, headers, { info, validatedBy, cacheControl });
     this.redirectUrl = redirectUrl;

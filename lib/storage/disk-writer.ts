@@ -5,7 +5,8 @@ import { codeOf, DownloadError } from '../errors.js';
 import { isAbsent } from '../files/disk/disk-error.js';
 import { relativeTo } from '../files/disk/paths.js';
 import { ignore } from '../files/iterable-reader.js';
-import { invalidKey, MAX_NAME_BYTES, withSuffix } from './keys.js';
+import { MAX_NAME_BYTES } from '../http/file-name.js';
+import { invalidKey, withSuffix } from './keys.js';
 
 // Whatever the umask: a front server reads these as another user.
 const FILE_MODE = 0o644;

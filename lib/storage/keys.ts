@@ -2,10 +2,9 @@ import { randomBytes } from 'node:crypto';
 import { aString, checkValue } from '../check-options.js';
 import { DownloadError, FileNotFoundError } from '../errors.js';
 import type { DownloadFile } from '../files/download-file.js';
-import { shorten } from '../http/content-disposition.js';
+import { MAX_NAME_BYTES, shorten } from '../http/file-name.js';
 
 export const MAX_KEY_BYTES = 1024;
-export const MAX_NAME_BYTES = 255;
 
 /** What is wrong with a key, if anything. Each file has one spelling, so a check on a key's text holds for it. */
 export function keyFault(key: string, maxBytes = MAX_KEY_BYTES): string | undefined {
@@ -34,12 +33,12 @@ export function nameOf(key: string): string {
 }
 
 /** A key like one that is taken. The suffix is random, so that instances need not agree on it. */
-export function withSuffix(key: string, maxBytes = MAX_KEY_BYTES): string {
+export function withSuffix(key: string): string {
   const name = nameOf(key);
   const folder = key.slice(0, -name.length);
-  const room = Math.min(MAX_NAME_BYTES, maxBytes - Buffer.byteLength(folder));
+  const room = Math.min(MAX_NAME_BYTES, MAX_KEY_BYTES - Buffer.byteLength(folder));
   const suffixed = folder + shorten(name, room, `_${randomBytes(5).toString('hex')}`);
-  if (keyFault(suffixed, maxBytes)) throw invalidKey('is taken, and too long to get a suffix');
+  if (keyFault(suffixed)) throw invalidKey('is taken, and too long to get a suffix');
   return suffixed;
 }
 

@@ -1,5 +1,5 @@
 import { Stream } from 'node:stream';
-import { checkValue, isRecord, type Rule } from '../check-options.js';
+import { checkValue, isRecord, isTextOrBytes, type Rule } from '../check-options.js';
 import type { DownloadFile } from '../files/download-file.js';
 import { ignore, isAsyncIterable, toBuffer } from '../files/iterable-reader.js';
 
@@ -23,7 +23,7 @@ export const aStorage: Rule = {
 
 const CONTENT: Rule = {
   expected: 'text, bytes or a stream',
-  test: (value) => typeof value === 'string' || value instanceof Uint8Array || isAsyncIterable(value),
+  test: (value) => isTextOrBytes(value) || isAsyncIterable(value),
 };
 
 /** Content as chunks. Each is valid only until the next is asked for: its source may use the memory again. */

@@ -1,11 +1,20 @@
 import { AssertionError } from 'node:assert';
 import { inspect } from 'node:util';
-import { aBoolean, aString, checkOptions, isRecord, orFalse, whole, type Rules } from '../check-options.js';
+import {
+  aBoolean,
+  aString,
+  checkOptions,
+  isRecord,
+  isTextOrBytes,
+  orFalse,
+  whole,
+  type Rules,
+} from '../check-options.js';
 import { toBuffer } from '../files/iterable-reader.js';
 import { essence } from '../http/content-type.js';
 import { decodeSegment } from '../http/url.js';
 import { isInline } from '../response/describe.js';
-import { X_ACCEL_RULES, type XAccelOptions } from '../response/x-accel-redirect-response.js';
+import { X_ACCEL_RULES, xAccelHeaders, type XAccelOptions } from '../response/x-accel-redirect-response.js';
 import { bodyOf, filenameOf, headerOf, type TestResponse } from './received.js';
 
 /** What every assertion can check. A field that is left out is not checked. */
@@ -51,10 +60,7 @@ const RULES: Rules<ExpectedHeaders> = {
 const DOWNLOAD_RULES: Rules<ExpectedDownload> = {
   ...RULES,
   status: whole('the status', 100, 599),
-  content: {
-    expected: 'text or bytes',
-    test: (value) => typeof value === 'string' || value instanceof Uint8Array,
-  },
+  content: { expected: 'text or bytes', test: isTextOrBytes },
 };
 
 /** Asserts that the app itself sent a download. Await it. */
@@ -74,13 +80,12 @@ export async function assertDownload(response: TestResponse, expected: ExpectedD
 /** Asserts that a download was handed to nginx or Caddy. Ask the app directly, with no server before it. */
 export function assertXAccelRedirect(response: TestResponse, expected: ExpectedXAccelRedirect = {}): void {
   checkOptions('assertXAccelRedirect', expected, { ...RULES, ...X_ACCEL_RULES, redirectUrl: aString });
-  const { redirectUrl, expires, buffering, limitRate } = expected;
+  const { redirectUrl } = expected;
   const url = handOffOf(response, 'X-Accel-Redirect');
   if (decodeSegment(url) !== redirectUrl) same('X-Accel-Redirect', url, redirectUrl);
-  const header = (name: string, value: string): void => same(name, headerOf(response, name), value);
-  if (expires !== undefined) header('X-Accel-Expires', String(expires || 0));
-  if (buffering !== undefined) header('X-Accel-Buffering', buffering ? 'yes' : 'no');
-  if (limitRate !== undefined) header('X-Accel-Limit-Rate', String(limitRate || 0));
+  for (const [name, value] of Object.entries(xAccelHeaders(expected))) {
+    same(name, headerOf(response, name), value);
+  }
   assertHeaders(response, expected);
 }
 

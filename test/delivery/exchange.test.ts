@@ -1,12 +1,10 @@
-import { once } from 'node:events';
-import http2 from 'node:http2';
 import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import Router from '@koa/router';
 import test from 'ava';
 import supertest from 'supertest';
 import { DownloadResponse, downloads, downloadView, interceptDownloads } from '../../lib/index.js';
-import { afterwards, beforehand, KOAS, serveOn } from '../helpers/app.js';
+import { afterwards, beforehand, http2Session, KOAS, serveOn } from '../helpers/app.js';
 import { until } from '../helpers/client.js';
 import { noise, plainFile } from '../helpers/files.js';
 
@@ -157,10 +155,7 @@ for (const [koa, Koa] of KOAS) {
       t,
       downloadView(() => plainFile(content)),
     );
-    const server = http2.createServer(app.callback()).listen(0, '127.0.0.1');
-    await once(server, 'listening');
-    const session = http2.connect(`http://127.0.0.1:${server.address().port}`);
-    t.teardown(() => session.close(() => server.close()));
+    const session = await http2Session(t, app);
     t.true((await buffer(session.request())).equals(content));
     t.true((await buffer(session.request({ range: 'bytes=5-' }))).equals(content.subarray(5)));
     t.deepEqual(errors, []);

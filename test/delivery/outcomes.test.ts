@@ -12,7 +12,7 @@ import {
   VirtualFile,
   xAccelRedirect,
 } from '../../lib/index.js';
-import { afterwards, KOAS, serve, serveOn } from '../helpers/app.js';
+import { afterwards, http2Session, KOAS, serve, serveOn } from '../helpers/app.js';
 import { abandon, request, until } from '../helpers/client.js';
 import { noise, plainFile } from '../helpers/files.js';
 
@@ -183,10 +183,7 @@ for (const [koa, Koa] of KOAS) {
       t,
       downloadView((ctx) => files[ctx.path]()),
     );
-    const server = http2.createServer(app.callback()).listen(0, '127.0.0.1');
-    await once(server, 'listening');
-    const session = http2.connect(`http://127.0.0.1:${server.address().port}`);
-    t.teardown(() => session.close(() => server.close()));
+    const session = await http2Session(t, app);
     const codes = [];
     for (const path in files) {
       const stream = session.request({ ':path': path }).on('error', () => {});

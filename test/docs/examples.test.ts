@@ -1,10 +1,9 @@
-import { spawnSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { mkdir, readdir, readFile, writeFile } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import test from 'ava';
 import { clientOf } from '../helpers/client.js';
-import { examplesFolder, examplesOf } from '../helpers/examples.js';
+import { compile, examplesFolder, examplesOf } from '../helpers/examples.js';
 import { freePort, launch } from '../helpers/programs.js';
 
 const PAGES = [
@@ -22,15 +21,7 @@ test('every TypeScript example compiles under strict', async (t) => {
     }
   }
   t.true(files.length > 15);
-  const flags =
-    '--ignoreConfig --noEmit --strict --skipLibCheck --module nodenext --target esnext --types node';
-  const tsc = [
-    'node_modules/typescript/bin/tsc',
-    ...flags.split(' '),
-    'test/docs/surroundings.d.ts',
-    ...files,
-  ];
-  t.like(spawnSync(process.execPath, tsc, { encoding: 'utf8' }), { stdout: '', status: 0 });
+  t.like(compile('test/docs/surroundings.d.ts', ...files), { stdout: '', status: 0 });
 });
 
 test("the README's example runs, alone and handing off", async (t) => {

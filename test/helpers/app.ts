@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import http from 'node:http';
+import http2 from 'node:http2';
 import Koa3 from 'koa';
 import Koa2 from 'koa2';
 import { clientOf } from './client.js';
@@ -19,6 +20,15 @@ export async function listen(t, handler) {
   });
   const { port } = server.address();
   return { server, port, ...clientOf(`http://127.0.0.1:${port}`) };
+}
+
+/** Serves an app over HTTP/2 until the test ends, and gives a client's session. */
+export async function http2Session(t, app) {
+  const server = http2.createServer(app.callback()).listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const session = http2.connect(`http://127.0.0.1:${server.address().port}`);
+  t.teardown(() => session.close(() => server.close()));
+  return session;
 }
 
 /** Serves middleware, and collects what the app reports. */

@@ -1,3 +1,4 @@
+import { spawnSync } from 'node:child_process';
 import { mkdtemp, readFile, rm, writeFile } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
@@ -20,4 +21,13 @@ export async function importExample(t, page, marker) {
   const file = join(await examplesFolder(t), 'example.ts');
   await writeFile(file, code.replace("'koa-downloadview'", "'../lib/index.js'"));
   return import(pathToFileURL(file));
+}
+
+/** Type-checks files as a user's strict project would. */
+export function compile(...files) {
+  const flags =
+    '--ignoreConfig --noEmit --strict --skipLibCheck --module nodenext --target esnext --types node';
+  return spawnSync(process.execPath, ['node_modules/typescript/bin/tsc', ...flags.split(' '), ...files], {
+    encoding: 'utf8',
+  });
 }

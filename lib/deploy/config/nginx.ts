@@ -24,22 +24,18 @@ const VALIDATORS = ['ETag', 'Last-Modified'];
 
 /** An origin's headers that would double the app's, or tell of the origin. */
 const HIDDEN = [
-  ...[
-    'Content-Type',
-    'Content-Disposition',
-    'Cache-Control',
-    'Expires',
-    'Set-Cookie',
-    'Content-Location',
-    'Link',
-  ],
-  ...[
-    'Alt-Svc',
-    'X-Amz-Request-Id',
-    'X-Amz-Id-2',
-    'X-Amz-Version-Id',
-    'X-Amz-Server-Side-Encryption-Aws-Kms-Key-Id',
-  ],
+  'Content-Type',
+  'Content-Disposition',
+  'Cache-Control',
+  'Expires',
+  'Set-Cookie',
+  'Content-Location',
+  'Link',
+  'Alt-Svc',
+  'X-Amz-Request-Id',
+  'X-Amz-Id-2',
+  'X-Amz-Version-Id',
+  'X-Amz-Server-Side-Encryption-Aws-Kms-Key-Id',
 ];
 
 const FAILURES =

@@ -3,6 +3,7 @@ import https from 'node:https';
 import { codeOf, FileNotFoundError } from '../../errors.js';
 import type { HeaderFields } from '../../http/header-fields.js';
 import { parseContentRange, rangeHeader, type ByteRange } from '../../http/range.js';
+import { isRedirect } from '../../http/status.js';
 import { parseHttpUrl } from '../../http/url.js';
 import { parseHttpDate } from '../../http/validators.js';
 import type { FileInfo } from '../download-file.js';
@@ -10,7 +11,6 @@ import { FileChangedError } from '../file-changed.js';
 import { upstreamFailed } from './call.js';
 import type { Fetched, Origin } from './remote-file.js';
 
-const REDIRECTS = [301, 302, 303, 307, 308];
 const MAX_REDIRECTS = 5;
 
 /** A file behind an http or https URL. Node's own client gives the bytes as they were sent; `fetch` inflates them. */
@@ -66,7 +66,7 @@ export class HttpOrigin implements Origin {
       const headers = { 'accept-encoding': 'identity', ...own, ...extra };
       const response = await send(url, { method, headers, signal });
       this.location = url;
-      if (!REDIRECTS.includes(response.statusCode ?? 0)) return response;
+      if (!isRedirect(response.statusCode)) return response;
       response.destroy();
       const next = parseHttpUrl(response.headers.location, url);
       if (!next) throw upstreamFailed('redirected to no http or https URL');

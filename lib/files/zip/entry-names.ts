@@ -1,6 +1,5 @@
-import { safeName, shorten } from '../../http/content-disposition.js';
+import { MAX_NAME_BYTES, safeName, shorten } from '../../http/file-name.js';
 
-const MAX_SEGMENT_BYTES = 255;
 const MAX_DEPTH = 32;
 
 /** Gives each entry a name of its own that stays inside the folder it is unpacked in. */
@@ -17,7 +16,7 @@ export function entryNames(wanted: readonly string[]): string[] {
     while (taken.has(fold(unique)) || (unique !== path && reserved.has(fold(unique)))) {
       const number = (numbers.get(key) ?? 1) + 1;
       numbers.set(key, number);
-      unique = path.with(-1, shorten(path.at(-1) ?? '', MAX_SEGMENT_BYTES, ` (${number})`));
+      unique = path.with(-1, shorten(path.at(-1) ?? '', MAX_NAME_BYTES, ` (${number})`));
     }
     taken.add(fold(unique));
     return unique.join('/');
@@ -30,7 +29,7 @@ function segmentsOf(name: string): string[] {
     // Windows ignores trailing dots and spaces, so ".. " climbs too.
     .filter((segment) => !/^[. ]*$/.test(segment))
     .slice(-MAX_DEPTH)
-    .map((segment) => shorten(safeName(segment).replace(/^([a-z]):/i, '$1_'), MAX_SEGMENT_BYTES));
+    .map((segment) => shorten(safeName(segment).replace(/^([a-z]):/i, '$1_'), MAX_NAME_BYTES));
   return segments.length > 0 ? segments : ['file'];
 }
 
