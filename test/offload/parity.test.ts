@@ -54,11 +54,11 @@ for (const way of ['app', ...Object.keys(FRONTS)]) {
       ...(way === 'app' ? [] : [FRONTS[way].offload({ mediaRoot: root })]),
       view,
     );
-    return { root, opened, site: way === 'app' ? app : await front(t, way, app, { mediaRoot: root }) };
+    return { app, root, opened, site: way === 'app' ? app : await front(t, way, app, { mediaRoot: root }) };
   }
 
   test(`${way}: every name gives its own bytes, under its name`, async (t) => {
-    const { site, opened } = await start(t);
+    const { app, site, opened } = await start(t);
     for (const [name, content] of Object.entries(AWKWARD_FILES)) {
       const type = (await site.head(urlPath(name))).headers['content-type'];
       const { text, headers } = await site.get(urlPath(name));
@@ -69,6 +69,10 @@ for (const way of ['app', ...Object.keys(FRONTS)]) {
         'x-content-type-options': 'nosniff',
       });
       t.is(opened.has(name), KEPT[way]?.test(name) ?? false, `who sent ${name}`);
+      t.is(type, (await app.head(urlPath(name))).headers['content-type']);
+      const inline = (await site.get(`${urlPath(name)}?inline`)).headers;
+      t.is(inline['content-security-policy'], name.endsWith('.html') ? 'sandbox' : undefined);
+      t.is((await site.get(urlPath(`no ${name}`))).status, 404);
       t.is((await site.post(urlPath(name))).text, content);
       t.like(await site.get(urlPath(name), { range: 'bytes=2-', 'if-range': headers.etag }), {
         status: 206,
