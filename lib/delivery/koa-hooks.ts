@@ -1,4 +1,4 @@
-// Everything that reaches below Koa's documented surface is in this file. It changes one request's objects only.
+// Everything that touches Koa's private fields is in this file. It changes one request's objects only.
 import type { ParameterizedContext, Response } from 'koa';
 import { joinField } from '../http/header-fields.js';
 import { DownloadResponse } from '../response/download-response.js';

@@ -6,7 +6,7 @@ export function statusOf(error: unknown): unknown {
   return isRecord(error) && isRecord(error.$metadata) ? error.$metadata.httpStatusCode : undefined;
 }
 
-/** A missing bucket is a fault of the set-up, and no missing file. */
+/** By name, since a missing bucket is 404 too. An answer to HEAD has no body, and is `NotFound` for both. */
 export function isMissing(error: unknown): boolean {
   return error instanceof Error && (error.name === 'NotFound' || error.name === 'NoSuchKey');
 }
