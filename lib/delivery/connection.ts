@@ -1,3 +1,4 @@
+import { Socket } from 'node:net';
 import onFinished from 'on-finished';
 import { codeOf } from '../errors.js';
 import type { Context } from './koa-hooks.js';
@@ -7,7 +8,7 @@ const CUT = new Error('The download was cut off');
 /** Calls back once, when the response has left in full (`whole`) or never will. */
 export function whenOver(ctx: Context, listener: (whole: boolean) => void): void {
   const { req, res } = ctx;
-  const { socket } = req;
+  const socket = socketOf(ctx);
   const isQueued = res.socket === null && !res.writableEnded;
   let isOver = false;
   const over = (): void => {
@@ -18,7 +19,7 @@ export function whenOver(ctx: Context, listener: (whole: boolean) => void): void
     listener(res.writableEnded && !isGone(ctx));
   };
   const overIfGone = (): void => {
-    if (socket.destroyed) over();
+    if (socket?.destroyed) over();
   };
   onFinished(res, over);
   if (!isQueued) return;
@@ -28,17 +29,25 @@ export function whenOver(ctx: Context, listener: (whole: boolean) => void): void
 }
 
 /** Whether the client has left, or has been cut off. */
-export function isGone({ req }: Context): boolean {
+export function isGone(ctx: Context): boolean {
   // An HTTP/2 stream is also destroyed when all went well.
   // eslint-disable-next-line @typescript-eslint/no-deprecated -- not on an HTTP/2 request
-  return req.httpVersionMajor >= 2 ? req.aborted : req.socket.destroyed || req.socket.errored !== null;
+  if (ctx.req.httpVersionMajor >= 2) return ctx.req.aborted;
+  const socket = socketOf(ctx);
+  return socket !== undefined && (socket.destroyed || socket.errored !== null);
+}
+
+// `req.socket` is null once a route stops reading the request, and a stand-in under Lambda adapters.
+function socketOf({ req, res }: Context): Socket | undefined {
+  const socket: unknown = res.socket ?? req.socket;
+  return socket instanceof Socket ? socket : undefined;
 }
 
 /** Whether an error says no more than that the connection ended. */
 export function isDisconnect(ctx: Context, error: unknown): boolean {
   const code = codeOf(error);
   const isEcho = code === 'ERR_STREAM_PREMATURE_CLOSE' || code === 'ERR_STREAM_UNABLE_TO_PIPE';
-  return isEcho ? !ctx.writable || isGone(ctx) : error === CUT || error === ctx.req.socket.errored;
+  return isEcho ? !ctx.writable || isGone(ctx) : error === CUT || error === socketOf(ctx)?.errored;
 }
 
 /** Ends the connection so that no client can take what it has for the whole response. */
