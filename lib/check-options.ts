@@ -1,10 +1,12 @@
-import { inspect } from 'node:util';
+import { inspect, types } from 'node:util';
 
 /** What one option accepts. */
 export interface Rule {
-  /** Completes "must be ...". */
+  /** Completes the sentence "must be ...". */
   readonly expected: string;
   readonly test: (value: unknown) => boolean;
+  /** Converts other spellings of a value before it is tested. Returning `undefined` means "not given". */
+  readonly convert?: (value: unknown) => unknown;
   readonly required?: boolean;
   /** Keeps the value out of the error message. */
   readonly secret?: boolean;
@@ -13,30 +15,38 @@ export interface Rule {
 /** A rule for each option, so that a new option cannot go unchecked. */
 export type Rules<Options> = { readonly [Name in keyof Options]-?: Rule };
 
-/** Throws a TypeError that names the first unknown, wrong or missing option. */
-export function checkOptions(owner: string, given: unknown, rules: Readonly<Record<string, Rule>>): void {
+/**
+ * Throws a TypeError that names the first unknown, wrong or missing option. Otherwise it returns the options,
+ * as a copy if any value had to be converted.
+ */
+export function checkOptions<Options>(owner: string, given: unknown, rules: Rules<Options>): Options {
   if (!isRecord(given)) throw new TypeError(`${owner}: the options must be an object, not ${kindOf(given)}`);
+  const byName: Readonly<Record<string, Rule>> = rules;
+  let options = given;
   for (const name in given) {
-    const rule = Object.hasOwn(rules, name) ? rules[name] : undefined;
+    const rule = Object.hasOwn(byName, name) ? byName[name] : undefined;
     if (!rule) {
       throw new TypeError(
         `${owner}: unknown option "${name}"; the options are ${Object.keys(rules).join(', ')}`,
       );
     }
-    if (given[name] !== undefined) checkValue(owner, name, given[name], rule);
+    const value = given[name] === undefined ? undefined : checkValue(owner, name, given[name], rule);
+    if (value !== given[name]) options = { ...options, [name]: value };
   }
-  for (const name in rules) {
-    const rule = rules[name];
+  for (const name in byName) {
+    const rule = byName[name];
     if (rule?.required && given[name] === undefined) throw missingOption(owner, name, rule);
   }
+  return options as Options;
 }
 
-/** Throws a TypeError unless one option or argument keeps its rule. */
-export function checkValue(owner: string, name: string, value: unknown, rule: Rule): void {
-  if (rule.test(value)) return;
+/** Throws a TypeError unless one option or argument follows its rule. Returns the converted value. */
+export function checkValue(owner: string, name: string, given: unknown, rule: Rule): unknown {
+  const value = rule.convert ? rule.convert(given) : given;
+  if ((rule.convert && value === undefined) || rule.test(value)) return value;
   const got = rule.secret
     ? ''
-    : `, not ${inspect(value, { depth: 1, breakLength: Infinity, maxStringLength: 80 })}`;
+    : `, not ${inspect(given, { depth: 1, breakLength: Infinity, maxStringLength: 80 })}`;
   throw new TypeError(`${owner}: "${name}" must be ${rule.expected}${got}`);
 }
 
@@ -53,7 +63,7 @@ export function isRecord(value: unknown): value is Record<string, unknown> {
 }
 
 export function isTextOrBytes(value: unknown): value is string | Uint8Array {
-  return typeof value === 'string' || value instanceof Uint8Array;
+  return typeof value === 'string' || types.isUint8Array(value);
 }
 
 export const required = (rule: Rule): Rule => ({ ...rule, required: true });
@@ -89,7 +99,3 @@ export const aFunction: Rule = { expected: 'a function', test: (value) => typeof
 export const aFolder: Rule = matching(/^[^\0]+$/, "a folder's path");
 // Node fires a longer timer at once.
 export const aTimeout: Rule = whole('milliseconds', 1, 2 ** 31 - 1);
-export const aDate: Rule = {
-  expected: 'a valid Date',
-  test: (value) => value instanceof Date && !Number.isNaN(value.getTime()),
-};

@@ -1,4 +1,6 @@
-/** What a {@link DownloadError} is made from. */
+import { types } from 'node:util';
+
+/** Options for {@link DownloadError}. */
 export interface DownloadErrorOptions {
   /** A stable name for the cause. Default: `'DOWNLOAD_FAILED'`. */
   code?: string | undefined;
@@ -27,13 +29,13 @@ export class DownloadError extends Error {
     this.status = status;
     this.expose = expose;
     // Koa's default logger prints the stack and nothing else.
-    if (cause instanceof Error) {
+    if (isError(cause)) {
       this.stack = `${this.stack ?? ''}\nCaused by: ${cause.stack ?? cause.message}`;
     }
   }
 }
 
-/** The file is absent or may not be named: 404. A message of your own is never shown to the client. */
+/** The file does not exist, or may not be served: status 404. Your own message is never shown to the client. */
 export class FileNotFoundError extends DownloadError {
   override name = 'FileNotFoundError';
 
@@ -45,13 +47,36 @@ export class FileNotFoundError extends DownloadError {
   }
 }
 
-/** The `code` of a system error, or of one of ours. */
-export function codeOf(error: unknown): string | undefined {
-  return error instanceof Error && 'code' in error && typeof error.code === 'string' ? error.code : undefined;
+/**
+ * The version of the file that `stat()` described is gone. Throw it from a custom `open()`: if no byte has been
+ * sent yet, the download starts again from `stat()`, for three attempts in all.
+ */
+export class FileChangedError extends FileNotFoundError {
+  override name = 'FileChangedError';
+
+  constructor(
+    message = 'The file changed while it was being opened',
+    { cause }: Pick<DownloadErrorOptions, 'cause'> = {},
+  ) {
+    super(message, { code: 'FILE_CHANGED', cause });
+  }
 }
 
-/** Wraps whatever a source threw. An error made for the client, as by `ctx.throw`, stays as it is. */
+/** Jest runs code in another realm, where the errors that Node creates fail `instanceof Error`. */
+export function isError(value: unknown): value is Error {
+  return value instanceof Error || types.isNativeError(value);
+}
+
+/** The `code` of a system error, or of one of ours. */
+export function codeOf(error: unknown): string | undefined {
+  return isError(error) && 'code' in error && typeof error.code === 'string' ? error.code : undefined;
+}
+
+/** Wraps whatever a source threw. An error that is meant for the client, as from `ctx.throw`, stays as it is. */
 export function sourceError(error: unknown): Error {
-  if (error instanceof Error && 'status' in error && 'expose' in error) return error;
+  if (isError(error) && 'status' in error && 'expose' in error) return error;
   return new DownloadError('The source of the download failed', { code: 'SOURCE_FAILED', cause: error });
 }
+
+/** A handler for an error that is reported elsewhere, or no longer matters. */
+export function ignore(): void {}

@@ -1,9 +1,16 @@
-export { DownloadError, FileNotFoundError, type DownloadErrorOptions } from './errors.js';
+export { DownloadError, FileChangedError, FileNotFoundError, type DownloadErrorOptions } from './errors.js';
 
 export type { HeaderFields } from './http/header-fields.js';
 export type { ByteRange } from './http/range.js';
 
-export type { DownloadFile, FileInfo, OpenOptions, StatOptions, UrlOptions } from './files/download-file.js';
+export type {
+  DownloadFile,
+  FileSource,
+  OpenOptions,
+  StatOptions,
+  UrlOptions,
+} from './files/download-file.js';
+export type { FileInfo, Loose } from './files/metadata.js';
 export { HttpFile, type HttpFileOptions } from './files/http-file.js';
 export { LocalFile, type LocalFileOptions } from './files/local-file.js';
 export {
@@ -11,6 +18,7 @@ export {
   type ContentFactory,
   type VirtualContent,
   type VirtualFileOptions,
+  type VirtualInput,
 } from './files/virtual-file.js';
 export { ZipFile, type ZipEntry, type ZipFileOptions } from './files/zip-file.js';
 
@@ -18,9 +26,13 @@ export { FileSystemStorage, type FileSystemStorageOptions } from './storage/file
 export { MemoryStorage } from './storage/memory-storage.js';
 export type { Storage, StorageContent } from './storage/storage.js';
 
-export { DownloadResponse } from './response/download-response.js';
-export type { DownloadOptions, ServeMethod } from './response/options.js';
-export type { DownloadOutcome, DownloadResult } from './response/outcome.js';
+export {
+  DownloadResponse,
+  type DownloadOptions,
+  type DownloadOutcome,
+  type DownloadResult,
+} from './response/download-response.js';
+export type { ServeMethod } from './response/options.js';
 export { ProxiedDownloadResponse, type HandOffOptions } from './response/proxied-download-response.js';
 export { XAccelRedirectResponse, type XAccelOptions } from './response/x-accel-redirect-response.js';
 export { XSendfileResponse, type XSendfileServer } from './response/x-sendfile-response.js';

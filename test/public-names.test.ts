@@ -3,7 +3,7 @@ import { readFile } from 'node:fs/promises';
 import test from 'ava';
 
 const ENTRIES = {
-  index: `DownloadError DownloadResponse FileNotFoundError FileSystemStorage HttpFile LocalFile MemoryStorage
+  index: `DownloadError DownloadResponse FileChangedError FileNotFoundError FileSystemStorage HttpFile LocalFile MemoryStorage
     ProxiedDownloadResponse VirtualFile XAccelRedirectResponse XSendfileResponse ZipFile downloadUrl downloadView
     downloads interceptDownloads internalRedirect objectView sendfile signedLinks storageView withXAccelRedirect
     withXSendfile xAccelRedirect xSendfile`,

@@ -1,12 +1,12 @@
 import type { OutgoingHttpHeaders } from 'node:http';
 import { aTimeout, checkOptions, checkValue, type Rule, type Rules } from '../check-options.js';
-import { codeOf } from '../errors.js';
+import { codeOf, isError } from '../errors.js';
+import { isInline } from '../http/content-disposition.js';
 import { headerFields, type HeaderFields } from '../http/header-fields.js';
 import { parseContentRange } from '../http/range.js';
 import { canRunScript } from '../http/sandbox.js';
 import { parseHttpUrl } from '../http/url.js';
 import { isStrong } from '../http/validators.js';
-import { isInline } from '../response/describe.js';
 import { arrivalFault, isPresignedRedirect } from './doctor/arrival.js';
 import { fault, type Fault } from './doctor/faults.js';
 import { fetchStart, type Start } from './doctor/fetch-start.js';
@@ -85,7 +85,7 @@ export async function doctor(url: string | URL, options: DoctorOptions = {}): Pr
       );
     }
   } catch (error) {
-    const reason = error instanceof Error && error.message ? error.message : String(codeOf(error));
+    const reason = isError(error) && error.message ? error.message : String(codeOf(error));
     found.push(fault('unreachable', `The request failed: ${reason}.`));
   }
   const faults = found.filter((one) => one !== undefined);

@@ -1,38 +1,23 @@
 import type { Readable } from 'node:stream';
-import { aDate, isRecord, matching, whole, type Rule, type Rules } from '../check-options.js';
-import { MEDIA_TYPE } from '../http/content-type.js';
+import { isRecord, type Rule } from '../check-options.js';
 import type { ByteRange } from '../http/range.js';
-import { ETAG } from '../http/validators.js';
+import type { FileInfo, Loose } from './metadata.js';
 
-/** What is known of a file without reading it. */
-export interface FileInfo {
-  /** In bytes. Without it there is no Content-Length and there are no ranges. */
-  size?: number | undefined;
-  /** When the content last changed. */
-  lastModified?: Date | undefined;
-  /** Names this version of the content. A bare tag gets its quotes. */
-  etag?: string | undefined;
-  /** The file's own media type. */
-  contentType?: string | undefined;
-  /** The Content-Encoding that the bytes already have, such as `'gzip'`. */
-  encoding?: string | undefined;
-}
-
-/** For {@link DownloadFile.stat}. */
+/** Options for {@link DownloadFile.stat}. */
 export interface StatOptions {
-  /** Aborted when the client leaves. */
+  /** Aborted when the client disconnects. */
   signal?: AbortSignal | undefined;
 }
 
-/** For {@link DownloadFile.open}. */
+/** Options for {@link DownloadFile.open}. */
 export interface OpenOptions extends StatOptions {
-  /** The bytes to read. Given only to a `seekable` file. */
+  /** The bytes to read. Only a `seekable` file is given a range. */
   range?: ByteRange | undefined;
-  /** What `stat()` said, so that another version of the file can be refused. */
+  /** What `stat()` returned. If the file no longer matches it, throw `FileChangedError`. */
   info?: FileInfo | undefined;
 }
 
-/** For {@link DownloadFile.url}: what the URL should answer with, as far as it can be told. */
+/** Options for {@link DownloadFile.url}: the headers that the URL should answer with, if it can be told to. */
 export interface UrlOptions {
   /** Seconds for which a presigned URL works. Default: 300. */
   expiresIn?: number | undefined;
@@ -48,23 +33,35 @@ export interface UrlOptions {
 
 export const URL_EXPIRES_IN = 300;
 
-/** A file to download, wherever it lies. Any object of this shape works wherever a built-in wrapper does. */
-export interface DownloadFile {
+/** A file to download, wherever it is stored. Any object of this shape works wherever a built-in source does. */
+export interface FileSource {
   /** The name that the client saves it under, unless the response gives another. */
   readonly name: string;
-  /** An absolute local path from which a front server can send it. */
+  /** An absolute local path from which a reverse proxy can send it. */
   readonly path?: string | undefined;
-  /** Whether `open()` honours `range`. */
+  /** Whether `open()` supports `range`. */
   readonly seekable?: boolean | undefined;
-  /** Describes the file and reads no content. Rejects with `FileNotFoundError` if it is absent. */
-  stat(options?: StatOptions): Promise<FileInfo>;
-  /** Gives the content. Called only when bytes are due. */
-  open(options?: OpenOptions): Promise<Readable>;
-  /** Where a client may be sent for it, if anywhere. */
+  /** Describes the file without reading it. Rejects with `FileNotFoundError` if it does not exist. */
+  stat(options?: StatOptions): Promise<Loose<FileInfo>>;
+  /** Returns the content as a Node stream, a web stream or a generator. It is called only when a body is needed. */
+  open(
+    options?: OpenOptions,
+  ): AsyncIterable<Uint8Array | string> | Promise<AsyncIterable<Uint8Array | string>>;
+  /** Returns a URL that a client may be redirected to, if there is one. */
   url?(options?: UrlOptions): Promise<string | undefined>;
+  /** Called once however the download ends, even if the file was never opened. Clean up here. */
+  afterDownload?(): void | Promise<void>;
 }
 
-export function isDownloadFile(value: unknown): value is DownloadFile {
+/** A {@link FileSource} that returns plain metadata and a Node stream, as every built-in source does. */
+export interface DownloadFile extends FileSource {
+  /** Describes the file without reading it. Rejects with `FileNotFoundError` if it does not exist. */
+  stat(options?: StatOptions): Promise<FileInfo>;
+  /** Returns the content. It is called only when a response body is needed. */
+  open(options?: OpenOptions): Promise<Readable>;
+}
+
+export function isFileSource(value: unknown): value is FileSource {
   return (
     isRecord(value) &&
     typeof value.name === 'string' &&
@@ -75,13 +72,5 @@ export function isDownloadFile(value: unknown): value is DownloadFile {
 
 export const aFile: Rule = {
   expected: 'a file wrapper with name, stat() and open(), such as new LocalFile(path)',
-  test: isDownloadFile,
-};
-
-export const FILE_INFO_RULES: Rules<FileInfo> = {
-  size: whole('bytes', 0),
-  lastModified: aDate,
-  etag: matching(ETAG, 'an entity tag: printable ASCII with no space and no quote inside'),
-  contentType: matching(MEDIA_TYPE, "a media type such as 'application/pdf'"),
-  encoding: matching(/^[\w-]+(?:, *[\w-]+)*$/, "a content coding such as 'gzip'"),
+  test: isFileSource,
 };

@@ -1,7 +1,7 @@
 import { aString, aTimeout, checkOptions, type Rules } from '../check-options.js';
 import { headerFields, type HeaderFields } from '../http/header-fields.js';
 import { decodeSegment, parseHttpUrl } from '../http/url.js';
-import { FILE_INFO_RULES, type FileInfo } from './download-file.js';
+import { FILE_INFO_RULES, type FileInfo, type Loose } from './metadata.js';
 import { HttpOrigin } from './remote/http-origin.js';
 import { RemoteFile } from './remote/remote-file.js';
 
@@ -28,24 +28,30 @@ const RULES: Rules<HttpFileOptions> = {
  */
 export class HttpFile extends RemoteFile {
   readonly #origin: HttpOrigin;
+  readonly #url: URL;
 
-  constructor(url: string | URL, options: HttpFileOptions = {}) {
+  constructor(url: string | URL, options: Loose<HttpFileOptions> = {}) {
     const parsed = parseHttpUrl(url);
     if (!parsed) throw new TypeError('HttpFile: "url" must be an absolute http or https URL');
-    checkOptions('HttpFile', options, RULES);
-    const { name, headers = {}, timeoutMs, ...known } = options;
+    const {
+      name,
+      headers = {},
+      timeoutMs,
+      ...known
+    } = checkOptions<HttpFileOptions>('HttpFile', options, RULES);
     const lastSegment = decodeSegment(parsed.pathname.slice(parsed.pathname.lastIndexOf('/') + 1));
     const origin = new HttpOrigin(parsed, headers);
     super(name ?? (lastSegment || 'download'), origin, known, timeoutMs);
     this.#origin = origin;
+    this.#url = parsed;
   }
 
   /**
-   * Where a front server could fetch it: after the redirects seen so far, and nowhere if that takes credentials.
-   * Not `url()`, which is for clients.
+   * The URL at which nginx could fetch the file, after any redirects to `location`. It is undefined if that takes
+   * credentials. This is not `url()`, because clients must not see it.
    * @internal
    */
-  get relayUrl(): string | undefined {
-    return this.#origin.hasCredentials ? undefined : this.#origin.location.href;
+  relayUrl(location = this.#url): string | undefined {
+    return this.#origin.mayRelay(location) ? location.href : undefined;
   }
 }

@@ -1,37 +1,40 @@
-import { Blob } from 'node:buffer';
 import { createHash } from 'node:crypto';
-import { Stream, type Readable } from 'node:stream';
+import { Stream } from 'node:stream';
 import { setImmediate } from 'node:timers/promises';
+import { aString, checkOptions, checkValue, required, type Rule, type Rules } from '../check-options.js';
+import { ignore } from '../errors.js';
+import type { ByteRange } from '../http/range.js';
 import {
-  aString,
-  checkOptions,
-  checkValue,
-  isTextOrBytes,
-  required,
-  type Rule,
-  type Rules,
-} from '../check-options.js';
-import { DownloadError } from '../errors.js';
-import { FILE_INFO_RULES, type DownloadFile, type FileInfo, type OpenOptions } from './download-file.js';
-import {
+  contentReader,
   discard,
-  ignore,
   isAsyncIterable,
-  iterableReader,
+  isBlob,
+  isInMemory,
+  streamSpent,
   toBuffer,
+  type BlobLike,
   type Chunks,
-} from './iterable-reader.js';
-import { ReaderStream } from './reader-stream.js';
-import { bytesReader, type Reader } from './reader.js';
-import { RELEASE } from './release.js';
+  type Content,
+} from '../streams/content.js';
+import { bytesReader, type Reader } from '../streams/reader.js';
+import { BuiltInFile, SNAPSHOT } from './built-in-file.js';
+import { FILE_INFO_RULES, type FileInfo, type Loose } from './metadata.js';
+import type { Intent, Snapshot, SourceScope } from './snapshot.js';
 
-/** Makes content when bytes are due. `signal` is aborted if the client leaves. */
+/** Generates content when a response body is needed. `signal` is aborted if the client disconnects. */
 export type ContentFactory = (options: { signal: AbortSignal | undefined }) => Chunks | Promise<Chunks>;
 
-/** Text, bytes or a Blob (these can seek); a stream (sent once); or a function that gives a stream or iterable. */
+/** Text, bytes or a Blob (these support ranges), a stream (sent only once), or a function that generates content. */
 export type VirtualContent = string | Uint8Array | Blob | AsyncIterable<Uint8Array | string> | ContentFactory;
 
-/** For {@link VirtualFile}. Text, bytes and a Blob know their own size; text and bytes get a hash as ETag. */
+/** All that {@link VirtualFile} accepts: also an `ArrayBuffer`, and a function that returns any kind of content. */
+export type VirtualInput =
+  | VirtualContent
+  | ArrayBuffer
+  | BlobLike
+  | ((options: { signal: AbortSignal | undefined }) => Content | Promise<Content>);
+
+/** Options for {@link VirtualFile}. Text, bytes and a Blob know their own size. Text and bytes get a hash as ETag. */
 export interface VirtualFileOptions extends FileInfo {
   /** The name that the client saves it under. */
   name: string;
@@ -40,33 +43,43 @@ export interface VirtualFileOptions extends FileInfo {
 const RULES: Rules<VirtualFileOptions> = { name: required(aString), ...FILE_INFO_RULES };
 
 const CONTENT: Rule = {
-  expected: 'text, bytes, a Blob, a stream, or a function that gives a stream or an iterable',
+  expected: 'text, bytes, a Blob, a stream, or a function that returns one of these or an iterable',
   test: (value) =>
-    isTextOrBytes(value) || value instanceof Blob || typeof value === 'function' || isAsyncIterable(value),
+    isInMemory(value) || isBlob(value) || typeof value === 'function' || isAsyncIterable(value),
 };
 
-/** Content that the app holds or generates. */
-export class VirtualFile implements DownloadFile {
+/**
+ * Content that the app holds in memory or generates.
+ *
+ * @example
+ * ```ts
+ * new VirtualFile(async function* () {
+ *   for await (const invoice of invoices.all()) yield `${invoice.number}\n`;
+ * }, { name: 'numbers.csv' });
+ * ```
+ */
+export class VirtualFile extends BuiltInFile {
   readonly name: string;
+  /** Whether it supports ranges. Text, bytes and a Blob do. */
   readonly seekable: boolean;
-  readonly #content: Buffer | Exclude<VirtualContent, string | Uint8Array>;
+  readonly #content: Buffer | Exclude<VirtualInput, string | Uint8Array | ArrayBuffer>;
   readonly #info: FileInfo;
   #hash: Promise<string> | undefined;
-  #spent = false;
+  #isStreamTaken = false;
 
-  constructor(content: VirtualContent, options: VirtualFileOptions) {
+  constructor(content: VirtualInput, options: Loose<VirtualFileOptions>) {
+    super();
     checkValue('VirtualFile', 'content', content, CONTENT);
-    checkOptions('VirtualFile', options, RULES);
-    const { name, ...info } = options;
-    const held = isTextOrBytes(content) ? toBuffer(content) : content;
-    const size = Buffer.isBuffer(held) ? held.length : held instanceof Blob ? held.size : undefined;
+    const { name, ...info } = checkOptions<VirtualFileOptions>('VirtualFile', options, RULES);
+    const held = isInMemory(content) ? toBuffer(content) : content;
+    const size = Buffer.isBuffer(held) ? held.length : isBlob(held) ? held.size : undefined;
     if (size !== undefined && (info.size ??= size) !== size) {
       throw new TypeError(
         `VirtualFile: "size" is ${info.size}, but the content has ${size} bytes; leave it out`,
       );
     }
-    if (held instanceof Blob && held.type) info.contentType ??= held.type;
-    // A stream may fail before anyone reads it. The first read will say so.
+    if (isBlob(held) && held.type) info.contentType ??= held.type;
+    // A stream may fail before anyone reads it. The first read then reports the error.
     if (held instanceof Stream) held.on('error', ignore);
     this.name = name;
     this.seekable = size !== undefined;
@@ -74,50 +87,37 @@ export class VirtualFile implements DownloadFile {
     this.#info = info;
   }
 
-  async stat(): Promise<FileInfo> {
-    if (this.#info.etag !== undefined || !Buffer.isBuffer(this.#content)) return { ...this.#info };
-    return { ...this.#info, etag: await (this.#hash ??= hashTag(this.#content)) };
-  }
-
-  async open(options: OpenOptions = {}): Promise<Readable> {
-    return new ReaderStream(await this.#reader(options));
+  /** Closes a stream that was never sent. */
+  afterDownload(): void | Promise<void> {
+    if (!this.#isStreamTaken) discard(this.#content);
   }
 
   /** @internal */
-  [RELEASE](): undefined {
-    if (!this.#spent) discard(this.#content);
+  async [SNAPSHOT](_scope: SourceScope, { expected }: Intent): Promise<Snapshot> {
+    const content = this.#content;
+    // The content never changes, so it is whichever version the caller expects.
+    const needsHash = !expected && this.#info.etag === undefined && Buffer.isBuffer(content);
+    const info = needsHash
+      ? { ...this.#info, etag: await (this.#hash ??= hashTag(content)) }
+      : (expected ?? this.#info);
+    return { info, read: (scope, { range }) => this.#read(scope, range) };
   }
 
-  async #reader({ range, signal }: OpenOptions): Promise<Reader> {
+  async #read(scope: SourceScope, range: ByteRange | undefined): Promise<Reader> {
     const content = this.#content;
     const end = range && range.end + 1;
     if (Buffer.isBuffer(content)) return bytesReader(content.subarray(range?.start, end));
-    if (content instanceof Blob) return iterableReader(blobChunks(content.slice(range?.start, end)));
-    if (typeof content === 'function') {
-      const made = await content({ signal });
-      // Text and bytes are iterable too, but not by the chunk.
-      return isTextOrBytes(made) ? bytesReader(toBuffer(made)) : iterableReader(made);
-    }
-    if (this.#spent) {
-      throw new DownloadError('A stream can be sent only once; give VirtualFile a function that makes one', {
-        code: 'STREAM_SPENT',
-      });
-    }
-    this.#spent = true;
-    return iterableReader(content);
+    if (isBlob(content)) return contentReader(content.slice(range?.start, end));
+    if (typeof content === 'function') return contentReader(await content({ signal: scope.signal }));
+    if (this.#isStreamTaken) throw streamSpent('give VirtualFile a function that makes one');
+    this.#isStreamTaken = true;
+    return contentReader(content);
   }
 }
 
 const STEP_BYTES = 1024 * 1024;
 
-// Blob.stream() may copy the whole Blob at once.
-async function* blobChunks(blob: Blob): AsyncGenerator<Uint8Array> {
-  for (let offset = 0; offset < blob.size; offset += STEP_BYTES) {
-    yield new Uint8Array(await blob.slice(offset, offset + STEP_BYTES).arrayBuffer());
-  }
-}
-
-// In steps, so that large content does not hold up other requests.
+// It works in steps, so that large content does not hold up other requests.
 async function hashTag(bytes: Buffer): Promise<string> {
   const hash = createHash('sha256');
   for (let offset = 0; offset < bytes.length; offset += STEP_BYTES) {

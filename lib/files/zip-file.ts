@@ -1,4 +1,3 @@
-import type { Readable } from 'node:stream';
 import {
   aString,
   checkOptions,
@@ -9,18 +8,12 @@ import {
   type Rules,
 } from '../check-options.js';
 import { DownloadError } from '../errors.js';
-import {
-  isDownloadFile,
-  type DownloadFile,
-  type FileInfo,
-  type OpenOptions,
-  type StatOptions,
-} from './download-file.js';
-import { FileChangedError } from './file-changed.js';
-import { ReaderStream } from './reader-stream.js';
-import { RELEASE, releaseAll } from './release.js';
+import { BuiltInFile, SNAPSHOT } from './built-in-file.js';
+import { isFileSource, type DownloadFile, type FileSource } from './download-file.js';
+import { releaseAll } from './release.js';
+import type { Snapshot, SourceScope } from './snapshot.js';
 import { archiveReader } from './zip/archive-reader.js';
-import { planArchive, type Plan } from './zip/plan.js';
+import { planArchive } from './zip/plan.js';
 
 /** A file in an archive: a wrapper under its own name, or under another, in which slashes make folders. */
 export type ZipEntry = DownloadFile | { readonly file: DownloadFile; readonly name?: string | undefined };
@@ -43,21 +36,21 @@ const ENTRIES: Rule = {
 const ENTRY: Rule = {
   expected: 'a file wrapper, or { file, name }',
   test: (value) =>
-    isDownloadFile(value) ||
-    (isRecord(value) && isDownloadFile(value.file) && typeof (value.name ?? '') === 'string'),
+    isFileSource(value) ||
+    (isRecord(value) && isFileSource(value.file) && typeof (value.name ?? '') === 'string'),
 };
 
 /**
  * Files of any source as one archive, made while it is sent. Entries are stored, not deflated, so its length is
  * known if theirs are. It resumes safely if each also has an ETag or a date.
  */
-export class ZipFile implements DownloadFile {
+export class ZipFile extends BuiltInFile {
   readonly name: string;
   readonly seekable = true;
-  readonly #sources: { file: DownloadFile; name: string }[] = [];
-  readonly #plans = new WeakMap<FileInfo, Plan>();
+  readonly #sources: { file: FileSource; name: string }[] = [];
 
   constructor(entries: Iterable<ZipEntry>, options: ZipFileOptions = {}) {
+    super();
     checkValue('ZipFile', 'entries', entries, ENTRIES);
     checkOptions('ZipFile', options, RULES);
     const { name = 'download.zip', maxEntries = 100_000 } = options;
@@ -68,27 +61,23 @@ export class ZipFile implements DownloadFile {
         throw new DownloadError(message, { code: 'TOO_MANY_ENTRIES' });
       }
       checkValue('ZipFile', `entries[${this.#sources.length}]`, entry, ENTRY);
-      const file = isDownloadFile(entry) ? entry : entry.file;
+      const file = isFileSource(entry) ? entry : (entry as { file: FileSource }).file;
       this.#sources.push({ file, name: entry.name ?? file.name });
     }
   }
 
-  async stat({ signal }: StatOptions = {}): Promise<FileInfo> {
-    const plan = await planArchive(this.#sources, signal);
-    // No date: that of the newest entry would stay the same when another is removed.
-    const info = { size: plan.size, etag: plan.etag, contentType: 'application/zip' };
-    this.#plans.set(info, plan);
-    return info;
-  }
-
-  async open({ range, info, signal }: OpenOptions = {}): Promise<Readable> {
-    const plan = (info && this.#plans.get(info)) ?? (await planArchive(this.#sources, signal));
-    if (info?.etag !== undefined && info.etag !== plan.etag) throw new FileChangedError();
-    return new ReaderStream(archiveReader(plan, range, signal));
+  /** Passes the call on to every entry. */
+  afterDownload(): void | Promise<void> {
+    return releaseAll(new Set(this.#sources.map(({ file }) => file)));
   }
 
   /** @internal */
-  [RELEASE](): Promise<unknown> | undefined {
-    return releaseAll(this.#sources.map(({ file }) => file));
+  async [SNAPSHOT](scope: SourceScope): Promise<Snapshot> {
+    const plan = await planArchive(this.#sources, scope.signal);
+    return {
+      // There is no date, because that of the newest entry would stay the same when another is removed.
+      info: { size: plan.size, etag: plan.etag, contentType: 'application/zip' },
+      read: ({ signal }, { range }) => Promise.resolve(archiveReader(plan, range, signal)),
+    };
   }
 }

@@ -1,23 +1,31 @@
-import { MAX_NAME_BYTES, safeName, shorten, splitExtension } from './file-name.js';
+import { safeName, shorten, splitExtension } from './file-name.js';
 
 // Browsers decode %41 and =?utf-8?...?= inside `filename`, and not all of them unescape a quote.
 const NOT_LITERAL = /[^\x20-\x7e]+|["/\\]|%(?=[\da-f]{2})|(?<==)\?/gi;
 
-const PLAIN = /^\w[\w.,() -]{0,254}$/;
+// File systems allow 255 bytes, but clients need room for a suffix such as ".crdownload". Chromium saves names of
+// up to 244 bytes, and wget keeps the extension up to about 236.
+const MAX_SAVED_BYTES = 230;
+
+const PLAIN = /^\w[\w.,() -]*$/;
 
 /** The header for a download (RFC 6266). It is pure ASCII whatever the name holds. */
 export function contentDisposition(type: 'attachment' | 'inline', filename: string | false): string {
   if (!filename) return type;
-  if (PLAIN.test(filename)) return `${type}; filename="${filename}"`;
-  const name = shorten(safeName(filename), MAX_NAME_BYTES);
+  if (filename.length <= MAX_SAVED_BYTES && PLAIN.test(filename)) return `${type}; filename="${filename}"`;
+  const name = shorten(safeName(filename), MAX_SAVED_BYTES);
   if (name.search(NOT_LITERAL) === -1) return `${type}; filename="${name}"`;
   return `${type}; filename="${asciiFallback(name)}"; filename*=UTF-8''${encodeExtended(name)}`;
+}
+
+export function isInline(disposition: string): boolean {
+  return !/^attachment\b/i.test(disposition);
 }
 
 function asciiFallback(name: string): string {
   const [stem, extension] = splitExtension(name);
   const readable = toAscii(stem).replace(/^[_ ]+/, '');
-  return shorten((/[a-z\d]/i.test(readable) ? readable : 'download') + toAscii(extension), MAX_NAME_BYTES);
+  return shorten((/[a-z\d]/i.test(readable) ? readable : 'download') + toAscii(extension), MAX_SAVED_BYTES);
 }
 
 function toAscii(text: string): string {

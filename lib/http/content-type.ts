@@ -6,6 +6,8 @@ const QUOTED = '"[\\x20\\x21\\x23-\\x5b\\x5d-\\x7e]*"';
 /** One media type with its parameters (RFC 9110, 8.3.1). A list is none: browsers would obey its last. */
 export const MEDIA_TYPE = new RegExp(`^${TOKEN}/${TOKEN}(?: *; *${TOKEN}=(?:${TOKEN}|${QUOTED}))*;?$`);
 
+export const UNKNOWN_TYPE = 'application/octet-stream';
+
 const CHARSET = / *; *charset=(?:"[^"]*"|[^;]*)/i;
 
 /** The type that a name's extension stands for. */

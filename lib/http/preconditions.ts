@@ -1,5 +1,5 @@
 import type { IncomingHttpHeaders } from 'node:http';
-import { isStrong, parseHttpDate, weaken, type Validators } from './validators.js';
+import { isPlaceholderTime, isStrong, parseHttpDate, weaken, type Validators } from './validators.js';
 
 /** The status that ends a conditional request, or nothing to go on. In the order of RFC 9110, 13.2.2. */
 export function checkPreconditions(
@@ -32,7 +32,7 @@ export function ifRangeHolds(headers: IncomingHttpHeaders, { etag, lastModified 
   if (typeof condition !== 'string') return true;
   const date = parseHttpDate(condition);
   if (!date) return isStrong(etag) && condition === etag;
-  return lastModified !== undefined && seconds(lastModified) === seconds(date);
+  return isUsable(lastModified) && seconds(lastModified) === seconds(date);
 }
 
 function listsTag(list: string, matches: (tag: string) => boolean): boolean {
@@ -43,7 +43,11 @@ function listsTag(list: string, matches: (tag: string) => boolean): boolean {
 /** Nothing if either date is unknown: the condition is then ignored. */
 function modifiedSince(header: string | undefined, lastModified: Date | undefined): boolean | undefined {
   const date = parseHttpDate(header);
-  return date && lastModified && seconds(lastModified) > seconds(date);
+  return date && isUsable(lastModified) ? seconds(lastModified) > seconds(date) : undefined;
+}
+
+function isUsable(lastModified: Date | undefined): lastModified is Date {
+  return lastModified !== undefined && !isPlaceholderTime(lastModified.getTime());
 }
 
 // HTTP dates have no milliseconds; files do.

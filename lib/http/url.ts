@@ -1,3 +1,5 @@
+import { isRecord } from '../check-options.js';
+
 /** Puts a path below a URL prefix, each segment percent-encoded. */
 export function urlBelow(prefix: string, relative: string): string {
   return `${prefix.endsWith('/') ? prefix : `${prefix}/`}${encodePath(relative)}`;
@@ -24,7 +26,8 @@ export function asciiUrl(url: string): string {
 
 /** An absolute http or https URL, or nothing. */
 export function parseHttpUrl(value: unknown, base?: URL): URL | undefined {
-  if (typeof value !== 'string' && !(value instanceof URL)) return undefined;
-  const url = URL.canParse(String(value), base?.href) ? new URL(value, base) : undefined;
+  // `instanceof URL` fails for a URL from another realm, as under Jest.
+  const text = isRecord(value) ? value.href : value;
+  const url = typeof text === 'string' && URL.canParse(text, base?.href) ? new URL(text, base) : undefined;
   return url?.protocol === 'http:' || url?.protocol === 'https:' ? url : undefined;
 }

@@ -1,4 +1,4 @@
-/** What tells one version of a file from another. */
+/** The ETag and Last-Modified, which tell one version of a file from another. */
 export interface Validators {
   /** With its quotes. */
   readonly etag?: string | undefined;
@@ -11,6 +11,11 @@ export const ETAG = /^(?:(?:W\/)?"[\x21\x23-\x7e]*"|[\x21\x23-\x7e]+)$/;
 const IMF_DATE = /^[A-Z][a-z]{2}, \d\d [A-Z][a-z]{2} \d{4} \d\d:\d\d:\d\d GMT$/;
 const RFC_850_DATE = /^[A-Z][a-z]{5,8}, \d\d-[A-Z][a-z]{2}-\d\d \d\d:\d\d:\d\d GMT$/;
 const ASCTIME_DATE = /^[A-Z][a-z]{2} [A-Z][a-z]{2} [ \d]\d \d\d:\d\d:\d\d \d{4}$/;
+
+/** Reproducible builds give every file one placeholder time, in 1970, 1980 or 1985. It identifies no version. */
+export function isPlaceholderTime(milliseconds: number): boolean {
+  return milliseconds < Date.UTC(1990, 0);
+}
 
 export function quoteEtag(tag: string): string {
   return tag.endsWith('"') ? tag : `"${tag}"`;

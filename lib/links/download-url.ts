@@ -1,23 +1,53 @@
-import { aString, checkOptions, checkValue } from '../check-options.js';
-import { aFile, type DownloadFile } from '../files/download-file.js';
-import { describe, urlOf } from '../response/describe.js';
-import { NO_OPTIONS, OPTION_RULES, type DownloadOptions } from '../response/options.js';
+import { aString, checkValue } from '../check-options.js';
+import { aFile, type FileSource, type UrlOptions } from '../files/download-file.js';
+import type { FileInfo, Loose } from '../files/metadata.js';
+import { RemoteFile } from '../files/remote/remote-file.js';
+import { takeSnapshot } from '../files/take-snapshot.js';
+import { UNKNOWN_TYPE } from '../http/content-type.js';
+import { checkDownloadOptions, type DownloadOptions } from '../response/download-response.js';
+import { represent, urlOptionsOf } from '../response/representation.js';
+import { NO_OPTIONS, resolveOptions } from '../response/resolve-options.js';
 
 /**
- * The link to put in a page: under `serveMethod: 'direct'` the file's own URL, if it has one, and else `viewUrl`.
- * A direct link skips the view's permission check, so give it only to those who have passed one.
+ * Returns the link to put in a page. With `serveMethod: 'direct'`, that is the file's own URL if it has one.
+ * Otherwise it is `viewUrl`. A direct link skips the view's permission check, so check before you show it.
  *
- * @param options Those of the view. A presigned link takes its name, type and lifetime from them.
+ * @param options The options of the view. A presigned link takes its name, type and lifetime from them.
+ * @example
+ * ```ts
+ * const href = await downloadUrl(storage.file(invoice.key), `/invoices/${invoice.id}`, { serveMethod: 'direct' });
+ * ```
  */
 export async function downloadUrl(
-  file: DownloadFile,
+  file: FileSource,
   viewUrl: string,
-  options: DownloadOptions = NO_OPTIONS,
+  options: Loose<DownloadOptions> = NO_OPTIONS,
 ): Promise<string> {
   checkValue('downloadUrl', 'file', file, aFile);
   checkValue('downloadUrl', 'viewUrl', viewUrl, aString);
-  checkOptions('downloadUrl', options, OPTION_RULES);
-  if (options.serveMethod !== 'direct' || options.limitRate) return viewUrl;
-  const description = describe(file, {}, options, () => undefined);
-  return (await urlOf(file, description, options)) ?? viewUrl;
+  const resolved = resolveOptions<DownloadOptions>(
+    checkDownloadOptions('downloadUrl', options),
+    () => undefined,
+    NO_OPTIONS,
+    NO_OPTIONS,
+  );
+  if (resolved.given.serveMethod !== 'direct' || resolved.limitRate || !file.url) return viewUrl;
+
+  // A page may list hundreds of files, so a source is asked for its type only as a last resort.
+  const describe = (info: FileInfo): UrlOptions =>
+    urlOptionsOf(represent(resolved, file.name, info), resolved);
+  const known = file instanceof RemoteFile ? file.known : {};
+  let urlOptions = describe(known);
+  const isTypeGiven = resolved.given.contentType ?? resolved.exactType ?? known.contentType;
+  if (urlOptions.contentType === UNKNOWN_TYPE && !isTypeGiven) {
+    // Without an override, a store answers with the object's own type. A missing file fails when the link is used.
+    urlOptions =
+      file instanceof RemoteFile && !resolved.given.inlineTypes && resolved.given.attachment !== false
+        ? { ...urlOptions, contentType: undefined }
+        : await takeSnapshot(file, { signal: undefined }, {}).then(
+            ({ info }) => describe(info),
+            () => urlOptions,
+          );
+  }
+  return (await file.url(urlOptions)) ?? viewUrl;
 }

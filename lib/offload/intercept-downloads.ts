@@ -1,61 +1,89 @@
 import type { DefaultContext, DefaultState, Middleware, ParameterizedContext } from 'koa';
 import { aFunction, checkValue } from '../check-options.js';
-import { Exchange } from '../delivery/exchange.js';
-import { DownloadResponse } from '../response/download-response.js';
-import { NO_OPTIONS, type DownloadOptions } from '../response/options.js';
+import type { Download } from '../koa/download.js';
+import { RequestState } from '../koa/request-state.js';
+import { asDownload, type DownloadOptions, type DownloadResponse } from '../response/download-response.js';
 import { ProxiedDownloadResponse } from '../response/proxied-download-response.js';
+import { NO_OPTIONS } from '../response/resolve-options.js';
 import type { Awaitable } from '../views/download-view.js';
 
 /**
- * Gives a replacement for a download, or nothing to leave it alone.
- * `options` are those in force: the download's own, and the defaults of `downloads()`.
+ * Returns a replacement for a download, or nothing to leave it alone.
+ * `options` are those that apply: the download's own, and the defaults of `downloads()`.
  */
 export type Interceptor<State = DefaultState, Custom = DefaultContext> = (
   download: DownloadResponse,
   ctx: ParameterizedContext<State, Custom>,
   options: Readonly<DownloadOptions>,
-  // eslint-disable-next-line @typescript-eslint/no-invalid-void-type -- lets an interceptor only look
+  // eslint-disable-next-line @typescript-eslint/no-invalid-void-type -- It lets an interceptor only look.
 ) => Awaitable<DownloadResponse | undefined | void>;
 
+/** An interceptor with access to the download's state, so that it can share the snapshot. @internal */
+export type DownloadHandler = (download: Download) => unknown;
+
 /**
- * Middleware that may swap each download below it before any byte is read. Return a `ProxiedDownloadResponse`
- * to have another server send it; interceptors further out then leave it alone.
+ * Middleware that can replace each download below it before any byte is read. Return a `ProxiedDownloadResponse`
+ * to have another server send the file. Interceptors further up the chain then leave it alone.
+ *
+ * @example
+ * ```ts
+ * app.use(interceptDownloads((download) => {
+ *   const { path } = download.file;
+ *   return path ? new ProxiedDownloadResponse(download, { 'X-My-Sendfile': encodeURI(path) }) : undefined;
+ * }));
+ * ```
  */
 export function interceptDownloads<State = DefaultState, Custom = DefaultContext>(
   intercept: Interceptor<State, Custom>,
 ): Middleware<State, Custom> {
   checkValue('interceptDownloads', 'intercept', intercept, aFunction);
+  return intercepting(true, ({ response, ctx, options }) => {
+    const { given, isAttachmentByDefault, exactDisposition } = options;
+    const isInlineByDefault = !isAttachmentByDefault && !given.inlineTypes && !exactDisposition;
+    const visible = isInlineByDefault ? { ...given, attachment: given.attachment ?? false } : given;
+    return intercept(response, ctx as ParameterizedContext<State, Custom>, visible);
+  });
+}
 
+/** `isUnchecked` says that `handle` may offload a file that does not exist on this machine. @internal */
+export function intercepting<State, Custom>(
+  isUnchecked: boolean,
+  handle: DownloadHandler,
+): Middleware<State, Custom> {
   return function interceptDownloads(ctx, next) {
-    const exchange = Exchange.of(ctx);
-    return exchange.turn(NO_OPTIONS, async () => {
-      const returned: unknown = await next();
-      if (returned instanceof DownloadResponse) exchange.take(returned);
-      const transfer = exchange.pending;
-      if (!transfer) return returned;
-      if (ctx.status >= 300 || transfer.response instanceof ProxiedDownloadResponse) return undefined;
-
-      let replacement: unknown;
+    const state = RequestState.of(ctx);
+    return state.run(NO_OPTIONS, async () => {
+      let returned: unknown;
+      state.uncheckedInterceptors += Number(isUnchecked);
       try {
-        replacement = await intercept(transfer.response, ctx, transfer.options);
-      } catch (error) {
-        if (!transfer.fail(error)) return undefined;
-        throw error;
+        returned = state.takeReturned(await next());
+      } finally {
+        state.uncheckedInterceptors -= Number(isUnchecked);
       }
-      if (replacement instanceof DownloadResponse) {
-        transfer.continueAs(replacement);
-        ctx.body = replacement;
-      } else if (replacement) {
-        throw new TypeError(
-          `An interceptor must return a DownloadResponse or nothing; it returned ${typeof replacement}`,
-        );
+      const download = state.pending;
+      if (!download) return returned;
+      if (ctx.status >= 300 || download.response instanceof ProxiedDownloadResponse) return undefined;
+
+      try {
+        const result = await handle(download);
+        const replacement = asDownload(result);
+        if (replacement) {
+          download.continueAs(replacement);
+          ctx.body = replacement;
+        } else if (result) {
+          throw new TypeError(
+            `An interceptor must return a DownloadResponse or nothing; it returned ${typeof result}`,
+          );
+        }
+      } catch (error) {
+        download.fail(error);
       }
       return undefined;
     });
   };
 }
 
-/** One view behind one interceptor, as a single middleware. */
+/** One view behind one interceptor, as a single middleware. @internal */
 export function decorate<State, Custom>(
   owner: string,
   view: Middleware<State, Custom>,

@@ -1,12 +1,12 @@
 import type { DefaultContext, DefaultState, Middleware } from 'koa';
 import { checkOptions, required, type Rules } from '../check-options.js';
-import { routeHeaders } from '../delivery/koa-hooks.js';
+import { isInline } from '../http/content-disposition.js';
 import { essence, typeOfName } from '../http/content-type.js';
 import { urlBelow } from '../http/url.js';
-import { describe, isInline, type Description } from '../response/describe.js';
 import { ProxiedDownloadResponse } from '../response/proxied-download-response.js';
+import { represent, type Representation } from '../response/representation.js';
 import { aUrlPath } from './addresses.js';
-import { interceptDownloads } from './intercept-downloads.js';
+import { intercepting } from './intercept-downloads.js';
 import { MEDIA_ROOT_RULES, mediaFinder, type MediaRootOptions } from './media-root.js';
 import { commonRefusal, leaveToApp, rateRefusal, type Refusal } from './refusal.js';
 
@@ -29,28 +29,29 @@ export function internalRedirect<State = DefaultState, Custom = DefaultContext>(
   const { mediaUrl } = options;
   const find = mediaFinder(options);
 
-  return interceptDownloads<State, Custom>(async (download, ctx, inForce) => {
-    const found = await find(download.file);
-    if (typeof found === 'string') return leaveToApp('internalRedirect', download.file, found);
+  return intercepting(options.checkFile === false, async (download) => {
+    const found = await find(download);
+    if (typeof found === 'string') return leaveToApp('internalRedirect', download, found);
     const { relative, info } = found;
-    const description = describe(download.file, info, inForce, routeHeaders(ctx));
+    const { response, options: inForce } = download;
+    const representation = represent(inForce, response.file.name, info);
     // mod_wsgi drops every header, so the name travels in the query.
-    const location = `${urlBelow(mediaUrl, relative)}?${encodeURIComponent(description.contentDisposition)}`;
+    const location = `${urlBelow(mediaUrl, relative)}?${encodeURIComponent(representation.contentDisposition)}`;
     const refusal =
-      commonRefusal(ctx, inForce, info, location) ??
+      commonRefusal(inForce, info, location) ??
       rateRefusal(inForce) ??
-      inlineRefusal(description, relative);
-    if (refusal) return leaveToApp('internalRedirect', download.file, refusal);
-    return new ProxiedDownloadResponse(download, { Location: location }, { info, validatedBy: 'server' });
+      inlineRefusal(representation, relative);
+    if (refusal) return leaveToApp('internalRedirect', download, refusal);
+    return new ProxiedDownloadResponse(response, { Location: location }, { info, validatedBy: 'server' });
   });
 }
 
-// What a browser shows must have its own type and its sandbox.
+// A file that a browser displays must keep its own type and its sandbox.
 function inlineRefusal(
-  { contentDisposition, contentType, policy }: Description,
+  { contentDisposition, contentType, sandbox }: Representation,
   path: string,
 ): Refusal | undefined {
-  if (policy) return 'the server would drop its sandbox';
+  if (sandbox) return 'the server would drop its sandbox';
   const isRetyped = isInline(contentDisposition) && essence(contentType) !== typeOfName(path);
-  return isRetyped ? "the server would show it by the type of the stored file's extension" : undefined;
+  return isRetyped ? "the server would take its type from the stored file's extension" : undefined;
 }

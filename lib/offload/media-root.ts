@@ -2,7 +2,10 @@ import { resolve, sep } from 'node:path';
 import { aBoolean, aFolder, required, type Rules } from '../check-options.js';
 import { locate } from '../files/disk/locate.js';
 import { relativeTo, resolveFile } from '../files/disk/paths.js';
-import type { DownloadFile, FileInfo } from '../files/download-file.js';
+import type { FileInfo } from '../files/metadata.js';
+import { isPlaceholderTime } from '../http/validators.js';
+import type { Download } from '../koa/download.js';
+import { mustAnswerLocally } from '../response/plan.js';
 import type { Refusal } from './refusal.js';
 
 /** What every hand-off of files on disk takes. */
@@ -29,20 +32,24 @@ export interface MediaFile {
 }
 
 /** Finds a download's file in the media root. */
-export type MediaFinder = (file: DownloadFile) => MediaFile | Refusal | Promise<MediaFile | Refusal>;
+export type MediaFinder = (download: Download) => MediaFile | Refusal | Promise<MediaFile | Refusal>;
 
 export function mediaFinder({ mediaRoot, checkFile = true }: MediaRootOptions): MediaFinder {
   const root = resolve(mediaRoot);
-  return (file) => {
+  return (download) => {
+    const { file } = download.response;
     const path = file.path === undefined ? undefined : resolveFile(file.path);
-    if (path === undefined) return 'it has no path that a server may be told';
+    if (path === undefined) return 'it has no path that a server could use';
     const relative = relativeTo(root, path)?.replaceAll(sep, '/');
     if (relative === undefined) return `${path} is not inside mediaRoot ${root}`;
     if (!checkFile) return { relative, info: {} };
-    // The wrapper has confinement of its own, and every server follows symlinks. Delivery reports a missing file.
-    return Promise.all([file.stat(), locate(path, root)]).then(
-      ([info]) => ({ relative, info }),
-      () => `${path} is missing, unreadable, or leads out of mediaRoot`,
+    // The source may have a narrower root, and every server follows symlinks. `send` reports a missing file.
+    return Promise.all([download.snapshot(), locate(path, root)]).then(
+      ([{ info }, { stats }]) =>
+        isPlaceholderTime(stats.mtimeMs) && mustAnswerLocally(download.ctx, info, 'unreliable')
+          ? 'the server would trust its placeholder date, and could answer 304 for a changed file'
+          : { relative, info },
+      () => `${path} is missing, unreadable, or links to a file outside mediaRoot`,
     );
   };
 }

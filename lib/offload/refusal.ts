@@ -1,35 +1,31 @@
 import { debug } from '../debug.js';
-import { routeHeaders, type Context } from '../delivery/koa-hooks.js';
-import type { DownloadFile, FileInfo } from '../files/download-file.js';
-import { ownHeader } from '../response/describe.js';
-import type { DownloadOptions } from '../response/options.js';
+import type { FileInfo } from '../files/metadata.js';
+import type { Download } from '../koa/download.js';
+import type { ResolvedOptions } from '../response/resolve-options.js';
 
-/** Why a download stays with the app. */
+/** Why a download is not offloaded, and falls back to streaming from Node. */
 export type Refusal = string;
 
 // Servers allow about 4 KB for all of a response's headers.
 const MAX_TARGET_LENGTH = 2048;
 
-/** What no front server can be trusted with. `target` is the value that would name the file to it. */
+/** What every reverse proxy would get wrong. `target` is the header value that would name the file. */
 export function commonRefusal(
-  ctx: Context,
-  options: DownloadOptions,
+  options: ResolvedOptions,
   info: FileInfo,
   target: string,
   maxLength = MAX_TARGET_LENGTH,
 ): Refusal | undefined {
-  if (ownHeader('content-encoding', options, routeHeaders(ctx)) ?? info.encoding) {
-    return 'the server would drop its Content-Encoding, or its ranges';
-  }
+  if (options.encoding ?? info.encoding) return 'the server would drop its Content-Encoding, or its ranges';
   return target.length > maxLength ? 'its address is too long for a header' : undefined;
 }
 
-/** Says why under NODE_DEBUG, and gives what an interceptor returns to leave a download alone. */
-export function leaveToApp(owner: string, file: DownloadFile, reason: Refusal): undefined {
-  debug('%s leaves %j to the app: %s', owner, file.name, reason);
+/** Logs the reason under NODE_DEBUG. It returns `undefined`, by which an interceptor leaves a download alone. */
+export function leaveToApp(owner: string, download: Download, reason: Refusal): undefined {
+  debug('%s leaves %j to the app: %s', owner, download.response.file.name, reason);
 }
 
-/** For a server that cannot be told a rate. */
-export function rateRefusal({ limitRate }: DownloadOptions): Refusal | undefined {
-  return limitRate ? 'the server cannot keep its limitRate' : undefined;
+/** For a server that has no header for a bandwidth limit. */
+export function rateRefusal({ limitRate }: ResolvedOptions): Refusal | undefined {
+  return limitRate ? 'the server cannot enforce its limitRate' : undefined;
 }

@@ -1,18 +1,16 @@
 import type { DefaultContext, DefaultState, Middleware } from 'koa';
 import { aFolder, checkOptions, isRecord, missingOption, oneOf, type Rules } from '../check-options.js';
-import { routeHeaders, type Context } from '../delivery/koa-hooks.js';
 import { urlBelow } from '../http/url.js';
-import { ownHeader } from '../response/describe.js';
-import { withOptions } from '../response/download-response.js';
+import { mustAnswerLocally } from '../response/plan.js';
 import {
   X_ACCEL_RULES,
   XAccelRedirectResponse,
   type XAccelOptions,
 } from '../response/x-accel-redirect-response.js';
 import { aUrlPath } from './addresses.js';
-import { decorate, interceptDownloads, type Interceptor } from './intercept-downloads.js';
+import { decorate, intercepting, type DownloadHandler } from './intercept-downloads.js';
 import { MEDIA_ROOT_RULES, mediaFinder, type MediaRootOptions } from './media-root.js';
-import { commonRefusal, leaveToApp, rateRefusal, type Refusal } from './refusal.js';
+import { commonRefusal, leaveToApp, rateRefusal } from './refusal.js';
 import { remoteInterceptor, type RemoteOptions } from './remote.js';
 
 interface Settings extends Partial<MediaRootOptions>, XAccelOptions {
@@ -46,9 +44,9 @@ export function xAccelRedirect<State = DefaultState, Custom = DefaultContext>(
   const local = mediaRoot && mediaUrl ? localInterceptor({ ...options, mediaRoot, mediaUrl }) : undefined;
   const relay = remote && remoteInterceptor(remote, { expires, buffering, limitRate });
 
-  return interceptDownloads<State, Custom>((download, ctx, inForce) => {
-    const intercept = download.file.path === undefined ? (relay ?? local) : (local ?? relay);
-    return intercept?.(download, ctx, inForce);
+  return intercepting(options.checkFile === false, (download) => {
+    const handle = download.response.file.path === undefined ? (relay ?? local) : (local ?? relay);
+    return handle?.(download);
   });
 }
 
@@ -74,34 +72,33 @@ function checkSettings(options: Settings): void {
   }
 }
 
-function localInterceptor(
-  settings: Settings & { mediaRoot: string; mediaUrl: string },
-): Interceptor<unknown, unknown> {
+function localInterceptor(settings: Settings & { mediaRoot: string; mediaUrl: string }): DownloadHandler {
   const { mediaUrl, expires, buffering, server } = settings;
   const find = mediaFinder(settings);
 
-  return async (download, ctx, options) => {
-    const { file } = download;
-    const found = await find(file);
-    if (typeof found === 'string') return leaveToApp('xAccelRedirect', file, found);
+  return async (download) => {
+    const found = await find(download);
+    if (typeof found === 'string') return leaveToApp('xAccelRedirect', download, found);
     const { relative, info } = found;
     const url = urlBelow(mediaUrl, relative);
-    const limitRate = options.limitRate ?? settings.limitRate;
-    const validatedBy = ownHeader('etag', options, routeHeaders(ctx)) === undefined ? 'server' : 'app';
+    // This also applies when Node sends the file. Otherwise an If-Match header would bypass the limit.
+    download.addDefaults({ limitRate: settings.limitRate });
+    const { options } = download;
+    const { limitRate } = options;
+    const validatedBy = options.etag === undefined ? 'server' : 'app';
     const refusal =
-      commonRefusal(ctx, options, info, url) ??
+      commonRefusal(options, info, url) ??
       (server === 'caddy' ? rateRefusal(options) : undefined) ??
-      (validatedBy === 'app' ? matchRefusal(ctx) : undefined);
-    if (!refusal) {
-      return new XAccelRedirectResponse(download, url, { expires, buffering, limitRate, info, validatedBy });
-    }
-    leaveToApp('xAccelRedirect', file, refusal);
-    // Or a client could shake the rate off with an If-Match.
-    return limitRate ? withOptions(download, { limitRate }) : undefined;
+      (validatedBy === 'app' && mustAnswerLocally(download.ctx, options, 'hidden')
+        ? 'the server would compare If-Match with its own ETag, and answer 412'
+        : undefined);
+    if (refusal) return leaveToApp('xAccelRedirect', download, refusal);
+    return new XAccelRedirectResponse(download.response, url, {
+      expires,
+      buffering,
+      limitRate,
+      info,
+      validatedBy,
+    });
   };
-}
-
-function matchRefusal({ headers }: Context): Refusal | undefined {
-  const isGuarded = headers['if-match'] ?? headers['if-unmodified-since'];
-  return isGuarded ? 'the server would judge If-Match by its own ETag, and say 412' : undefined;
 }

@@ -3,7 +3,7 @@ import type { DefaultContext, DefaultState, Middleware } from 'koa';
 import { checkOptions, matching, oneOf, required, type Rules } from '../check-options.js';
 import { encodePath } from '../http/url.js';
 import { XSendfileResponse, type XSendfileServer } from '../response/x-sendfile-response.js';
-import { decorate, interceptDownloads } from './intercept-downloads.js';
+import { decorate, intercepting } from './intercept-downloads.js';
 import { MEDIA_ROOT_RULES, mediaFinder, type MediaRootOptions } from './media-root.js';
 import { commonRefusal, leaveToApp, rateRefusal } from './refusal.js';
 
@@ -36,15 +36,16 @@ export function xSendfile<State = DefaultState, Custom = DefaultContext>(
   const prefix = serverRoot.replace(/\/*$/, '/');
   const find = mediaFinder(options);
 
-  return interceptDownloads<State, Custom>(async (download, ctx, inForce) => {
-    const found = await find(download.file);
-    if (typeof found === 'string') return leaveToApp('xSendfile', download.file, found);
+  return intercepting(options.checkFile === false, async (download) => {
+    const found = await find(download);
+    if (typeof found === 'string') return leaveToApp('xSendfile', download, found);
     const path = prefix + found.relative;
+    const inForce = download.options;
     const refusal = MISREAD[server].test(path)
       ? `${server} would misread its path`
-      : (commonRefusal(ctx, inForce, found.info, encodePath(path)) ?? rateRefusal(inForce));
-    if (refusal) return leaveToApp('xSendfile', download.file, refusal);
-    return new XSendfileResponse(download, path, { server, info: found.info });
+      : (commonRefusal(inForce, found.info, encodePath(path)) ?? rateRefusal(inForce));
+    if (refusal) return leaveToApp('xSendfile', download, refusal);
+    return new XSendfileResponse(download.response, path, { server, info: found.info });
   });
 }
 

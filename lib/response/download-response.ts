@@ -1,35 +1,76 @@
 import { Stream } from 'node:stream';
-import { checkOptions, checkValue } from '../check-options.js';
-import { DownloadError } from '../errors.js';
-import { aFile, type DownloadFile } from '../files/download-file.js';
-import { mergeOptions, NO_OPTIONS, OPTION_RULES, type DownloadOptions } from './options.js';
+import { aFunction, checkOptions, checkValue, type Rules } from '../check-options.js';
+import { BuiltInFile, notDelivered } from '../files/built-in-file.js';
+import { aFile, type DownloadFile, type FileSource } from '../files/download-file.js';
+import type { Loose } from '../files/metadata.js';
+import type { ByteRange } from '../http/range.js';
+import { SEND_RULES, type SendOptions } from './options.js';
+import { mergeOptions, NO_OPTIONS } from './resolve-options.js';
+
+/** How a file is sent. A response's options win over its view's, and those over the defaults of `downloads()`. */
+export interface DownloadOptions extends SendOptions {
+  /** Called once, however the download ends. What it throws goes to the app's `error` event. Default: none. */
+  onFinish?: ((outcome: DownloadOutcome) => unknown) | undefined;
+}
+
+export const OPTION_RULES: Rules<DownloadOptions> = { ...SEND_RULES, onFinish: aFunction };
 
 /**
- * A download that has not begun: a file wrapper and how to send it. Making one does no I/O.
+ * How a download ended.
  *
- * It passes for a stream so that Koa and other middleware do not take it for JSON, but it has no bytes to give.
+ * - `completed`: the whole file was sent. `partial`: a part of it was requested and sent.
+ * - `aborted`: the client disconnected, or stopped reading. `failed`: the source was missing, or failed.
+ * - `offloaded`: a reverse proxy took over. `redirected`: the client was sent to the file's own URL.
+ * - `skipped`: no body was needed (HEAD, 304, 412, 416), or other middleware answered instead.
+ */
+export type DownloadResult =
+  'completed' | 'partial' | 'aborted' | 'failed' | 'offloaded' | 'redirected' | 'skipped';
+
+/** What the app's `download` event and `onFinish` receive, once for each download. */
+export interface DownloadOutcome {
+  /** How it ended. */
+  readonly result: DownloadResult;
+  /** The download, as the last interceptor left it. */
+  readonly response: DownloadResponse;
+  /** The status of the response. */
+  readonly status: number;
+  /** The body bytes that Node passed on, before any compression. A client that disconnected may have fewer. */
+  readonly bytesSent: number;
+  /** The size of the whole file, if it is known. */
+  readonly size?: number;
+  /** The ranges that a 206 response held. */
+  readonly ranges?: readonly ByteRange[];
+  /** Milliseconds from when the route gave the download until it ended. The library always sets it. */
+  readonly durationMs?: number;
+  /** Why it failed, or why the connection was closed. */
+  readonly error?: Error;
+}
+
+/**
+ * A download that has not begun: a file source, and how to send it. Creating one does no I/O.
+ * It extends `Stream` only so that Koa and other middleware do not turn it into JSON.
+ *
+ * @example
+ * ```ts
+ * ctx.body = new DownloadResponse(storage.file(invoice.key), { filename: `Invoice ${invoice.number}.pdf` });
+ * ```
  */
 export class DownloadResponse extends Stream {
-  /** What to send. */
+  /** The source to send, exactly as it was given. */
   readonly file: DownloadFile;
-  /** How to send it: the options given here and to its view, without any defaults. */
+  /** The options that were given here and to its view, without any defaults. */
   readonly options: Readonly<DownloadOptions>;
 
-  constructor(file: DownloadFile, options: DownloadOptions = NO_OPTIONS) {
+  constructor(file: FileSource, options: Loose<DownloadOptions> = NO_OPTIONS) {
     super();
     checkValue('DownloadResponse', 'file', file, aFile);
-    if (options !== NO_OPTIONS) checkOptions('DownloadResponse', options, OPTION_RULES);
-    this.file = file;
-    this.options = options;
+    this.file = file as DownloadFile;
+    this.options = checkDownloadOptions('DownloadResponse', options);
   }
 
-  /** Always throws. Koa gets here only when nothing has delivered the download. */
+  /** Always throws. Koa calls it only if nothing has delivered the download. */
   override pipe(): never {
-    throw new DownloadError(
-      'ctx.body is a DownloadResponse that nothing delivered. Add app.use(downloads()) before your routes, ' +
-        'and mount middleware that reads the body before that.',
-      { code: 'NOT_DELIVERED' },
-    );
+    return notDelivered();
   }
 
   /** Keeps paths and URLs out of anything that serialises `ctx.body`. */
@@ -38,7 +79,17 @@ export class DownloadResponse extends Stream {
   }
 }
 
-/** A response with `options` beneath its own. It is a copy, of the same class: the original may be shared. */
+export function checkDownloadOptions(owner: string, options: Loose<DownloadOptions>): DownloadOptions {
+  return options === NO_OPTIONS ? NO_OPTIONS : checkOptions(owner, options, OPTION_RULES);
+}
+
+/** The download that a body or a route's return value stands for, if any. */
+export function asDownload(value: unknown): DownloadResponse | undefined {
+  if (value instanceof DownloadResponse) return value;
+  return value instanceof BuiltInFile ? new DownloadResponse(value) : undefined;
+}
+
+/** A response with `options` beneath its own. It is a copy of the same class, because the original may be shared. */
 export function withOptions(response: DownloadResponse, options: DownloadOptions): DownloadResponse {
   if (options === NO_OPTIONS) return response;
   const copy = Object.create(Object.getPrototypeOf(response) as object) as DownloadResponse;

@@ -1,6 +1,5 @@
 import {
   aBoolean,
-  aFunction,
   aString,
   aTimeout,
   isRecord,
@@ -11,57 +10,57 @@ import {
   whole,
   type Rules,
 } from '../check-options.js';
-import { FILE_INFO_RULES } from '../files/download-file.js';
-import { findField, type HeaderFields, headerFields } from '../http/header-fields.js';
-import type { DownloadOutcome } from './outcome.js';
+import { FILE_INFO_RULES, nullable } from '../files/metadata.js';
+import { type HeaderFields, headerFields } from '../http/header-fields.js';
 
 /**
- * Who sends a download that no interceptor took. `'serve'`: the app. `'redirect'`: the file's own URL, by a 302,
- * if it has one. `'direct'`: the same, and `downloadUrl()` links straight to it. `'auto'`: a redirect if the file
- * has a URL and no path.
+ * How a download is delivered if it is not offloaded to a reverse proxy.
+ *
+ * - `'serve'`: Node streams it.
+ * - `'redirect'`: the client is redirected to the file's own URL, if it has one.
+ * - `'direct'`: the same, and `downloadUrl()` links straight to that URL.
+ * - `'auto'`: a redirect if the file has a URL and is not on the local disk.
  */
 export type ServeMethod = 'auto' | 'serve' | 'redirect' | 'direct';
 
-/** How a file is sent. Given to a response, to a view or to `downloads()`; the nearest wins. */
-export interface DownloadOptions {
-  /** The name that the client saves it under: any string. `false` sends none. Default: the file's name. */
+/** The options that decide a download's headers, and how it is delivered. */
+export interface SendOptions {
+  /** The name that the client saves it under. Any string is safe. `false` sends no name. Default: the file's name. */
   filename?: string | false | undefined;
-  /** `false` lets the browser show it, still with its name. Default: `true`, unless the type is in `inlineTypes`. */
+  /** `false` lets the browser display the file. Default: `true`, unless the type is in `inlineTypes`. */
   attachment?: boolean | undefined;
-  /** Types to show rather than save, such as `['application/pdf', 'image/*']`. Default: none. */
+  /** Types to display instead of saving, such as `['application/pdf', 'image/*']`. Default: none. */
   inlineTypes?: readonly string[] | undefined;
-  /** The media type. Default: from `contentTypes`, the file's own, or its name's extension, in that order. */
+  /** The media type. Default: from `contentTypes`, then the file's own type, then the extension of its name. */
   contentType?: string | undefined;
   /** Media types by extension, such as `{ '.log': 'text/plain' }`. Default: none. */
   contentTypes?: Readonly<Record<string, string>> | undefined;
-  /** The label on text types; `false` sends none. Bytes are never converted. Default: `'utf-8'`. */
+  /** The charset parameter of text types. `false` sends none. Bytes are never converted. Default: `'utf-8'`. */
   charset?: string | false | undefined;
-  /** The Content-Encoding that the bytes already have. Never guessed from a name. Default: the file's own. */
+  /** The Content-Encoding that the bytes already have. It is never guessed from a name. Default: the file's own. */
   encoding?: string | undefined;
-  /** Names this version, such as a hash from the database. A bare tag gets its quotes. Default: the file's own. */
+  /** The ETag, such as a hash from your database. Quotes are added if they are missing. Default: the file's own. */
   etag?: string | undefined;
-  /** When the content last changed. Default: the file's own. */
+  /** When the content last changed. Default: the file's own date. */
   lastModified?: Date | undefined;
-  /** Default: `'private, no-cache'`, so that only the user's browser keeps it, and asks before each use. */
+  /** Default: `'private, no-cache'`, so that only the user's browser stores the file, and asks before each use. */
   cacheControl?: string | undefined;
-  /** Any other headers. They are left off an error. Default: none. */
+  /** Any other response headers. They are not sent with an error. Default: none. */
   headers?: HeaderFields | undefined;
   /** Whether inline HTML, SVG and XML get a CSP `sandbox`, which stops their scripts. Default: `true`. */
   sandbox?: boolean | undefined;
-  /** Whether the app sends the bytes, or redirects to the file's own URL. Default: `'auto'`. */
+  /** Whether Node streams the file, or redirects to the file's own URL. Default: `'auto'`. */
   serveMethod?: ServeMethod | undefined;
   /** Seconds for which a presigned URL works, up to a week. Default: 300. */
   urlExpiresIn?: number | undefined;
-  /** Bytes a second, whoever sends them: passed to nginx, and kept here otherwise. `false` lifts a default. Default: none. */
+  /** A bandwidth limit in bytes per second, enforced by nginx or by Node. `false` removes a default. Default: none. */
   limitRate?: number | false | undefined;
-  /** How long a client may take no bytes before it is cut off. `false` waits for ever. Default: 60000. */
+  /** How long a client may read nothing before its connection is closed. `false` is no limit. Default: 60000. */
   idleTimeoutMs?: number | false | undefined;
-  /** Called once, however the download ends. What it throws goes to the app's `error` event. Default: none. */
-  onFinish?: ((outcome: DownloadOutcome) => unknown) | undefined;
 }
 
-export const OPTION_RULES: Rules<DownloadOptions> = {
-  filename: orFalse(aString),
+export const SEND_RULES: Rules<SendOptions> = {
+  filename: nullable(orFalse(aString)),
   attachment: aBoolean,
   inlineTypes: listOf(
     matching(/^[^\s/;]+\/[^\s/;]+$/, ''),
@@ -83,59 +82,4 @@ export const OPTION_RULES: Rules<DownloadOptions> = {
   urlExpiresIn: whole('seconds', 1, 7 * 24 * 3600),
   limitRate: orFalse(whole('bytes a second', 1)),
   idleTimeoutMs: orFalse(aTimeout),
-  onFinish: aFunction,
 };
-
-export const NO_OPTIONS: DownloadOptions = Object.freeze({});
-
-/** Reads a header that the app has already put on the response. `name` is in lower case. */
-export type HeaderLookup = (name: string) => string | undefined;
-
-/** Lays `near` over `far`. `headers` and `contentTypes` are merged by their keys. */
-export function mergeOptions(far: DownloadOptions, near: DownloadOptions): DownloadOptions {
-  if (far === NO_OPTIONS) return near;
-  if (near === NO_OPTIONS) return far;
-  const merged: DownloadOptions = { ...far, ...keep(near, (_name, value) => value !== undefined) };
-  if (far.contentTypes && near.contentTypes) {
-    merged.contentTypes = { ...far.contentTypes, ...near.contentTypes };
-  }
-  if (far.headers && near.headers) {
-    const rest = keep(far.headers, (name) => findField(near.headers, name.toLowerCase()) === undefined);
-    merged.headers = { ...rest, ...near.headers };
-  }
-  return merged;
-}
-
-const HEADER_OF: Readonly<Record<string, string>> = {
-  filename: 'content-disposition',
-  attachment: 'content-disposition',
-  contentType: 'content-type',
-  encoding: 'content-encoding',
-  etag: 'etag',
-  lastModified: 'last-modified',
-  cacheControl: 'cache-control',
-};
-
-/** The options in force: a download's own, then the headers that its route set, then the defaults. */
-export function applyDefaults(
-  own: DownloadOptions,
-  defaults: DownloadOptions,
-  routeHeader: HeaderLookup,
-): DownloadOptions {
-  if (defaults === NO_OPTIONS) return own;
-  const isFree = (header: string | undefined): boolean =>
-    header === undefined || (findField(own.headers, header) ?? routeHeader(header)) === undefined;
-  const left = keep(defaults, (name) => isFree(HEADER_OF[name]));
-  // Cookies add up, so the route's do not displace a default one.
-  left.headers &&= keep(left.headers, (name) => /^set-cookie$/i.test(name) || isFree(name.toLowerCase()));
-  return mergeOptions(left, own);
-}
-
-function keep<Fields extends object>(
-  fields: Fields,
-  wanted: (name: string, value: unknown) => boolean,
-): Fields {
-  const kept = {} as Fields;
-  for (const name in fields) if (wanted(name, fields[name])) kept[name] = fields[name];
-  return kept;
-}

@@ -1,27 +1,29 @@
 import { checkValue } from '../check-options.js';
-import type { FileInfo } from '../files/download-file.js';
+import type { FileInfo } from '../files/metadata.js';
 import { headerFields, type HeaderFields } from '../http/header-fields.js';
 import { DownloadResponse } from './download-response.js';
 
-/** What delivery must know of the server that takes over. */
+/** Tells the library how the server that takes over behaves. */
 export interface HandOffOptions {
-  /** What is already known of the file. With it, even as `{}`, `stat()` is not called. Default: it is. */
+  /** What is already known about the file. If it is given, even as `{}`, `stat()` is not called. Default: none. */
   info?: FileInfo | undefined;
-  /** Who answers conditional requests. The server does so by validators of its own. Default: `'app'`. */
+  /** Who answers conditional requests. The server would use its own ETag and Last-Modified. Default: `'app'`. */
   validatedBy?: 'app' | 'server' | undefined;
   /** The Cache-Control for a download that has none. Default: `'private, no-cache'`. */
   cacheControl?: string | undefined;
 }
 
 /**
- * A download that another server will send: status 200, an empty body, the download's headers, and `headers`.
- * Those leave on that response only, and are taken back if the status or the body changes afterwards.
+ * A download that another server will send. The response has status 200, an empty body, the download's headers and
+ * `headers`. If other middleware changes the status or the body afterwards, `headers` are removed again.
  */
 export class ProxiedDownloadResponse extends DownloadResponse {
   /** The headers that tell the server what to send. */
   readonly headers: HeaderFields;
-  /** What delivery must know of that server. */
+  /** How that server behaves. */
   readonly handOff: Readonly<HandOffOptions>;
+  /** Whether the app answers conditional requests after all, if the download turns out to have an ETag. @internal */
+  readonly validatesOwnEtag: boolean = false;
 
   constructor(download: DownloadResponse, headers: HeaderFields, handOff: HandOffOptions = {}) {
     super(download.file, download.options);

@@ -1,6 +1,6 @@
 import { aBoolean, orFalse, whole, type Rules } from '../check-options.js';
 import type { DownloadResponse } from './download-response.js';
-import { OPTION_RULES } from './options.js';
+import { SEND_RULES } from './options.js';
 import { ProxiedDownloadResponse, type HandOffOptions } from './proxied-download-response.js';
 
 /** What nginx is told beside the file's address. */
@@ -19,7 +19,7 @@ export interface XAccelOptions {
 export const X_ACCEL_RULES: Rules<XAccelOptions> = {
   expires: orFalse(whole('seconds', 0)),
   buffering: aBoolean,
-  limitRate: OPTION_RULES.limitRate,
+  limitRate: SEND_RULES.limitRate,
 };
 
 export function xAccelHeaders({ expires, buffering, limitRate }: XAccelOptions): Record<string, string> {
@@ -35,6 +35,8 @@ export function xAccelHeaders({ expires, buffering, limitRate }: XAccelOptions):
 export class XAccelRedirectResponse extends ProxiedDownloadResponse {
   /** The internal URL, percent-encoded. */
   readonly redirectUrl: string;
+  /** @internal */
+  override readonly validatesOwnEtag: boolean;
 
   constructor(download: DownloadResponse, redirectUrl: string, options: XAccelOptions & HandOffOptions = {}) {
     const { expires, buffering, limitRate = download.options.limitRate, info } = options;
@@ -43,5 +45,6 @@ export class XAccelRedirectResponse extends ProxiedDownloadResponse {
     const cacheControl = typeof expires === 'number' ? `private, max-age=${expires}` : options.cacheControl;
     super(download, headers, { info, validatedBy, cacheControl });
     this.redirectUrl = redirectUrl;
+    this.validatesOwnEtag = options.validatedBy === undefined;
   }
 }

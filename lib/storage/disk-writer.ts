@@ -1,10 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import fs from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { codeOf, DownloadError } from '../errors.js';
+import { codeOf, DownloadError, ignore } from '../errors.js';
 import { isAbsent } from '../files/disk/disk-error.js';
 import { relativeTo } from '../files/disk/paths.js';
-import { ignore } from '../files/iterable-reader.js';
 import { MAX_NAME_BYTES } from '../http/file-name.js';
 import { invalidKey, withSuffix } from './keys.js';
 

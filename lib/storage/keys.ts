@@ -1,8 +1,9 @@
 import { randomBytes } from 'node:crypto';
 import { aString, checkValue } from '../check-options.js';
-import { DownloadError, FileNotFoundError } from '../errors.js';
+import { DownloadError } from '../errors.js';
 import type { DownloadFile } from '../files/download-file.js';
 import { MAX_NAME_BYTES, shorten } from '../http/file-name.js';
+import { KeyedFile } from './keyed-file.js';
 
 export const MAX_KEY_BYTES = 1024;
 
@@ -42,8 +43,7 @@ export function withSuffix(key: string): string {
   return suffixed;
 }
 
-/** What a key that is not valid stands for. */
+/** The file for a key that is not valid. */
 export function missingFile(key: string): DownloadFile {
-  const refuse = (): Promise<never> => Promise.reject(new FileNotFoundError());
-  return { name: nameOf(key), stat: refuse, open: refuse };
+  return new KeyedFile(nameOf(key), () => undefined);
 }

@@ -1,7 +1,6 @@
-import { FileNotFoundError } from '../errors.js';
 import type { DownloadFile } from '../files/download-file.js';
-import { FileChangedError } from '../files/file-changed.js';
 import { VirtualFile } from '../files/virtual-file.js';
+import { KeyedFile } from './keyed-file.js';
 import { checkKey, keyFault, missingFile, nameOf, withSuffix } from './keys.js';
 import { chunksOf, type Storage, type StorageContent } from './storage.js';
 
@@ -11,22 +10,7 @@ export class MemoryStorage implements Storage {
 
   file(key: string): DownloadFile {
     if (keyFault(key)) return missingFile(key);
-    const find = (): VirtualFile => {
-      const file = this.#files.get(key);
-      if (!file) throw new FileNotFoundError();
-      return file;
-    };
-    return {
-      name: nameOf(key),
-      seekable: true,
-      stat: async () => await find().stat(),
-      async open(options = {}) {
-        const file = find();
-        const wanted = options.info?.etag;
-        if (wanted !== undefined && wanted !== (await file.stat()).etag) throw new FileChangedError();
-        return file.open(options);
-      },
-    };
+    return new KeyedFile(nameOf(key), () => this.#files.get(key));
   }
 
   async save(key: string, content: StorageContent): Promise<string> {

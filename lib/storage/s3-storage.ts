@@ -1,6 +1,7 @@
 import { DeleteObjectCommand, type S3Client } from '@aws-sdk/client-s3';
 import { aTimeout, checkOptions, isRecord, matching, required, type Rules } from '../check-options.js';
-import { FILE_INFO_RULES, type DownloadFile, type FileInfo } from '../files/download-file.js';
+import type { DownloadFile } from '../files/download-file.js';
+import { FILE_INFO_RULES, type FileInfo, type Loose } from '../files/metadata.js';
 import { checkKey, keyFault, MAX_KEY_BYTES, missingFile } from './keys.js';
 import { S3File } from './s3/s3-file.js';
 import { inStore } from './s3/s3-error.js';
@@ -54,15 +55,10 @@ export class S3Storage implements Storage {
   }
 
   /** @param known Metadata that the app already has. It is trusted; with `size`, no HEAD request is made. */
-  file(key: string, known: FileInfo = {}): DownloadFile {
-    checkOptions('S3Storage.file', known, FILE_INFO_RULES);
+  file(key: string, known: Loose<FileInfo> = {}): DownloadFile {
+    const info = checkOptions<FileInfo>('S3Storage.file', known, FILE_INFO_RULES);
     if (keyFault(key, this.#maxKeyBytes)) return missingFile(key);
-    return new S3File(
-      this.#client,
-      { Bucket: this.#bucket, Key: this.#prefix + key },
-      known,
-      this.#timeoutMs,
-    );
+    return new S3File(this.#client, { Bucket: this.#bucket, Key: this.#prefix + key }, info, this.#timeoutMs);
   }
 
   async save(key: string, content: StorageContent): Promise<string> {

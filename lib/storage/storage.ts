@@ -1,7 +1,8 @@
 import { Stream } from 'node:stream';
 import { checkValue, isRecord, isTextOrBytes, type Rule } from '../check-options.js';
-import type { DownloadFile } from '../files/download-file.js';
-import { ignore, isAsyncIterable, toBuffer } from '../files/iterable-reader.js';
+import { ignore } from '../errors.js';
+import type { DownloadFile, FileSource } from '../files/download-file.js';
+import { isAsyncIterable, toBuffer } from '../streams/content.js';
 
 /** What can be saved: text (as UTF-8), bytes, or a stream of any length. */
 export type StorageContent = string | Uint8Array | AsyncIterable<Uint8Array>;
@@ -14,6 +15,12 @@ export interface Storage {
   save(key: string, content: StorageContent): Promise<string>;
   /** Removes a file. One that is absent is no error. */
   delete(key: string): Promise<void>;
+}
+
+/** The part of a storage that a view needs. */
+export interface FileLookup {
+  /** Returns the file under a key. */
+  file(key: string): FileSource;
 }
 
 export const aStorage: Rule = {

@@ -10,10 +10,10 @@ import {
   whole,
   type Rules,
 } from '../check-options.js';
-import { toBuffer } from '../files/iterable-reader.js';
+import { toBuffer } from '../streams/content.js';
+import { isInline } from '../http/content-disposition.js';
 import { essence } from '../http/content-type.js';
 import { decodeSegment } from '../http/url.js';
-import { isInline } from '../response/describe.js';
 import { X_ACCEL_RULES, xAccelHeaders, type XAccelOptions } from '../response/x-accel-redirect-response.js';
 import { bodyOf, filenameOf, headerOf, type TestResponse } from './received.js';
 

@@ -1,45 +1,59 @@
 import type { DefaultContext, DefaultState, Middleware, ParameterizedContext } from 'koa';
-import { aFunction, checkOptions, checkValue } from '../check-options.js';
-import { Exchange } from '../delivery/exchange.js';
-import { isAnswered, type Context } from '../delivery/koa-hooks.js';
+import { aFunction, checkValue } from '../check-options.js';
 import { codeOf, DownloadError, FileNotFoundError } from '../errors.js';
-import { isDownloadFile, type DownloadFile } from '../files/download-file.js';
-import { DownloadResponse, withOptions } from '../response/download-response.js';
-import { NO_OPTIONS, OPTION_RULES, type DownloadOptions } from '../response/options.js';
+import { isFileSource, type DownloadFile, type FileSource } from '../files/download-file.js';
+import type { Loose } from '../files/metadata.js';
+import { isAnswered, type Context } from '../koa/patches.js';
+import { RequestState } from '../koa/request-state.js';
+import {
+  checkDownloadOptions,
+  DownloadResponse,
+  withOptions,
+  type DownloadOptions,
+} from '../response/download-response.js';
+import { NO_OPTIONS } from '../response/resolve-options.js';
 
 /** A value, or a promise of one. */
 export type Awaitable<Value> = Value | PromiseLike<Value>;
 
-/** What a view may find. Nothing is 404, unless the view has answered the request itself. */
+/** What a view may return. If it returns nothing and has not answered the request itself, the response is 404. */
 // eslint-disable-next-line @typescript-eslint/no-invalid-void-type -- lets a view end with `return ctx.redirect(...)`
 export type Resolved = DownloadResponse | DownloadFile | null | undefined | false | void;
 
 /**
- * A route that answers with the download that `resolve` finds. It needs no other middleware.
+ * A route that sends the file or `DownloadResponse` that `resolve` returns. It needs no other middleware.
+ * If `resolve` returns nothing, the response is 404.
  *
- * @param options For every download of this view. Those of a returned response win.
+ * @param options Options for every download of this view. Those of a returned response win.
+ * @example
+ * ```ts
+ * router.get('/invoices/:id', requireLogin, downloadView(async (ctx) => {
+ *   const invoice = await invoices.find(ctx.params.id);
+ *   return invoice && storage.file(invoice.key);
+ * }));
+ * ```
  */
 export function downloadView<State = DefaultState, Custom = DefaultContext>(
-  resolve: (ctx: ParameterizedContext<State, Custom>) => Awaitable<Resolved>,
-  options: DownloadOptions = NO_OPTIONS,
+  resolve: (ctx: ParameterizedContext<State, Custom>) => Awaitable<Resolved | FileSource>,
+  options: Loose<DownloadOptions> = NO_OPTIONS,
 ): Middleware<State, Custom> {
   checkValue('downloadView', 'resolve', resolve, aFunction);
-  checkOptions('downloadView', options, OPTION_RULES);
+  const viewOptions = checkDownloadOptions('downloadView', options);
 
   return function downloadView(ctx) {
-    const exchange = Exchange.of(ctx);
-    exchange.expectDownload();
-    return exchange.turn(NO_OPTIONS, async () => {
+    const state = RequestState.of(ctx);
+    state.connect();
+    return state.run(NO_OPTIONS, async () => {
       const body: unknown = ctx.body;
       const { status } = ctx;
-      let found: Resolved;
+      let found: Resolved | FileSource;
       try {
         found = await resolve(ctx);
       } catch (error) {
-        throw notTheFile(error);
+        throw wrapUnrelatedEnoent(error);
       }
-      if (found) ctx.body = toResponse(found, options);
-      else if (ctx.body instanceof DownloadResponse) ctx.body = withOptions(ctx.body, options);
+      if (found) ctx.body = toResponse(found, viewOptions);
+      else if (ctx.body instanceof DownloadResponse) ctx.body = withOptions(ctx.body, viewOptions);
       else if (!hasAnswered(ctx, body, status)) throw new FileNotFoundError();
     });
   };
@@ -47,20 +61,20 @@ export function downloadView<State = DefaultState, Custom = DefaultContext>(
 
 function toResponse(found: unknown, options: DownloadOptions): DownloadResponse {
   if (found instanceof DownloadResponse) return withOptions(found, options);
-  if (isDownloadFile(found)) return new DownloadResponse(found, options);
+  if (isFileSource(found)) return new DownloadResponse(found, options);
   throw new TypeError(
     `A download view must return a DownloadResponse, a file wrapper such as new LocalFile(path), or nothing; it returned ${typeof found}`,
   );
 }
 
-// A status that earlier middleware preset is no answer from the view.
+// A status that earlier middleware has set does not count as the view's answer.
 function hasAnswered(ctx: Context, bodyBefore: unknown, statusBefore: number): boolean {
   const isPreset = statusBefore !== 404 && ctx.status === statusBefore && ctx.body === bodyBefore;
   return isPreset ? ctx.respond === false || ctx.headerSent : isAnswered(ctx);
 }
 
-// Koa 2 answers any ENOENT with 404, and a missing config file would pass for a missing download.
-function notTheFile(error: unknown): unknown {
+// Koa 2 answers any ENOENT with 404, so a missing config file would look like a missing download.
+function wrapUnrelatedEnoent(error: unknown): unknown {
   if (codeOf(error) !== 'ENOENT' || Object.hasOwn(error as object, 'status')) return error;
   return new DownloadError('The view failed on a file of its own', { code: 'VIEW_FAILED', cause: error });
 }

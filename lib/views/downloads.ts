@@ -1,17 +1,25 @@
 import type { Middleware } from 'koa';
-import { checkOptions } from '../check-options.js';
-import { Exchange } from '../delivery/exchange.js';
-import { NO_OPTIONS, OPTION_RULES, type DownloadOptions } from '../response/options.js';
+import type { Loose } from '../files/metadata.js';
+import { RequestState } from '../koa/request-state.js';
+import { checkDownloadOptions, type DownloadOptions } from '../response/download-response.js';
+import { NO_OPTIONS } from '../response/resolve-options.js';
 
 /**
- * Delivers the downloads of the routes below it, whether they come from a view, are assigned to `ctx.body`,
- * or are returned. Middleware between this and a route can inspect or replace a download before it is opened.
+ * Sends the downloads of the routes below it, whether they come from a view, are assigned to `ctx.body`, or are
+ * returned. Middleware between this and a route can inspect or replace a download before the file is opened.
  *
- * @param defaults For every download below. A download's own options, and headers that its route set, win.
+ * @param defaults Options for every download below. A download's own options, and headers that its route set, win.
+ * @example
+ * ```ts
+ * app.use(downloads({ inlineTypes: ['application/pdf', 'image/*'] }));
+ * router.get('/logo', (ctx) => {
+ *   ctx.body = storage.file('logo.png');
+ * });
+ * ```
  */
-export function downloads(defaults: DownloadOptions = NO_OPTIONS): Middleware {
-  checkOptions('downloads', defaults, OPTION_RULES);
+export function downloads(defaults: Loose<DownloadOptions> = NO_OPTIONS): Middleware {
+  const checked = checkDownloadOptions('downloads', defaults);
   return function downloads(ctx, next) {
-    return Exchange.of(ctx).turn(defaults, next);
+    return RequestState.of(ctx).run(checked, next);
   };
 }

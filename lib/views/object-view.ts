@@ -1,10 +1,10 @@
 import type { DefaultContext, DefaultState, Middleware, ParameterizedContext } from 'koa';
 import { aFunction, aString, checkOptions, listOf, required, type Rules } from '../check-options.js';
 import { DownloadError, FileNotFoundError } from '../errors.js';
-import { isDownloadFile, type DownloadFile } from '../files/download-file.js';
-import { DownloadResponse } from '../response/download-response.js';
-import { OPTION_RULES, type DownloadOptions } from '../response/options.js';
-import { aStorage, type Storage } from '../storage/storage.js';
+import { isFileSource, type FileSource } from '../files/download-file.js';
+import type { Loose } from '../files/metadata.js';
+import { DownloadResponse, OPTION_RULES, type DownloadOptions } from '../response/download-response.js';
+import { aStorage, type FileLookup, type Storage } from '../storage/storage.js';
 import { downloadView, type Awaitable } from './download-view.js';
 import { routeParam } from './route-param.js';
 
@@ -13,30 +13,43 @@ export type FileField<Row> = string &
   {
     [Name in keyof Row]-?: unknown extends Row[Name]
       ? Name
-      : [Extract<Row[Name], string | DownloadFile>] extends [never]
+      : [Extract<Row[Name], string | FileSource>] extends [never]
         ? never
         : Name;
   }[keyof Row];
 
-/** For {@link objectView}. The options of a response hold for every record. */
-export interface ObjectViewOptions<
-  Row,
-  State = DefaultState,
-  Custom = DefaultContext,
-> extends DownloadOptions {
-  /** Finds the record. Nothing is 404. */
+interface RecordAccess<Row, State, Custom> {
+  /** Finds the record. If it returns nothing, the response is 404. */
   load: (ctx: ParameterizedContext<State, Custom>) => Awaitable<Row | null | undefined | false>;
-  /** Whether this request may have the record's files. If not, it is 403. Default: every request may. */
-  authorize?: ((ctx: ParameterizedContext<State, Custom>, record: Row) => Awaitable<boolean>) | undefined;
-  /** Where the keys lead. Not needed if the field holds a wrapper. */
-  storage?: Pick<Storage, 'file'> | undefined;
   /**
-   * The field that holds the key or the wrapper; an empty one is 404. With a list, the route's `:field` chooses
-   * among those, and any other is 404. Default: `'file'`.
+   * Whether this request may download the record's files. If not, the response is 403.
+   * Without it, anyone who reaches the route can download every record.
+   */
+  authorize?: ((ctx: ParameterizedContext<State, Custom>, record: Row) => Awaitable<boolean>) | undefined;
+  /**
+   * The field that holds the storage key or the file source. If it is empty, the response is 404. With a list, the
+   * route parameter `:field` chooses one of them, and any other name is 404. Default: `'file'`.
    */
   fileField?: FileField<Row> | readonly FileField<Row>[] | undefined;
-  /** The options for one record's download, such as its name and its hash. Default: none. */
+}
+
+/** Options for {@link objectView}. Response options apply to every record. */
+export interface ObjectViewOptions<Row, State = DefaultState, Custom = DefaultContext>
+  extends RecordAccess<Row, State, Custom>, DownloadOptions {
+  /** The storage that the keys belong to. It is not needed if the field holds a file source. */
+  storage?: Pick<Storage, 'file'> | undefined;
+  /** Returns the options for one record's download, such as its name and its hash. Default: none. */
   options?: ((record: Row, field: FileField<Row>) => Awaitable<DownloadOptions | undefined>) | undefined;
+}
+
+/** {@link ObjectViewOptions}, with metadata as a database returns it. */
+interface LooseObjectViewOptions<Row, State, Custom>
+  extends RecordAccess<Row, State, Custom>, Loose<DownloadOptions> {
+  /** The storage that the keys belong to. It is not needed if the field holds a file source. */
+  storage?: FileLookup | undefined;
+  /** Returns the options for one record's download, such as its name and its hash. Default: none. */
+  options?:
+    ((record: Row, field: FileField<Row>) => Awaitable<Loose<DownloadOptions> | undefined>) | undefined;
 }
 
 const RULES: Rules<ObjectViewOptions<unknown>> = {
@@ -53,7 +66,7 @@ const RULES: Rules<ObjectViewOptions<unknown>> = {
 
 /** A route that sends the file of a record, such as a database row. */
 export function objectView<Row extends object, State = DefaultState, Custom = DefaultContext>(
-  settings: ObjectViewOptions<Row, State, Custom>,
+  settings: LooseObjectViewOptions<Row, State, Custom>,
 ): Middleware<State, Custom> {
   checkOptions('objectView', settings, RULES);
   const { load, authorize, storage, fileField = 'file' as FileField<Row>, options, ...rest } = settings;
@@ -70,9 +83,9 @@ export function objectView<Row extends object, State = DefaultState, Custom = De
   }, rest);
 }
 
-function fileOf(value: unknown, field: string, storage: Pick<Storage, 'file'> | undefined): DownloadFile {
+function fileOf(value: unknown, field: string, storage: FileLookup | undefined): FileSource {
   if (value === undefined || value === null || value === '') throw new FileNotFoundError();
-  if (isDownloadFile(value)) return value;
+  if (isFileSource(value)) return value;
   if (typeof value !== 'string') {
     throw new TypeError(
       `objectView: the field "${field}" must hold a storage key or a file wrapper, not ${typeof value}`,

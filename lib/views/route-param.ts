@@ -1,5 +1,5 @@
 import { isRecord } from '../check-options.js';
-import type { Context } from '../delivery/koa-hooks.js';
+import type { Context } from '../koa/patches.js';
 
 /** A parameter as the router decoded it. Nothing if it is optional and absent; an error if the route lacks it. */
 export function routeParam(

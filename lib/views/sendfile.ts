@@ -1,25 +1,49 @@
 import { checkOptions } from '../check-options.js';
-import { Exchange } from '../delivery/exchange.js';
-import type { Context } from '../delivery/koa-hooks.js';
+import { ignore, sourceError } from '../errors.js';
 import { LOCAL_FILE_RULES, LocalFile, type LocalFileOptions } from '../files/local-file.js';
-import { DownloadResponse } from '../response/download-response.js';
-import { NO_OPTIONS, OPTION_RULES, type DownloadOptions } from '../response/options.js';
+import type { Loose } from '../files/metadata.js';
+import { clearAnswer, type Context } from '../koa/patches.js';
+import { RequestState } from '../koa/request-state.js';
+import { DownloadResponse, OPTION_RULES, type DownloadOptions } from '../response/download-response.js';
+import { NO_OPTIONS } from '../response/resolve-options.js';
 
-/** For {@link sendfile}: those of a `LocalFile` and those of a response. */
+/** Options for {@link sendfile}: those of a `LocalFile`, and those of a response. */
 export interface SendfileOptions extends LocalFileOptions, DownloadOptions {}
 
 const RULES = { ...LOCAL_FILE_RULES, ...OPTION_RULES };
-const INLINE: DownloadOptions = { attachment: false };
 
 /**
- * Answers with a file on disk, from inside any route. Await it. The file is inline unless `attachment` or
- * `inlineTypes` says otherwise. Give `root` if any part of `path` comes from a client.
+ * Sends a file on disk from inside any route. Await it. The browser displays the file, unless `attachment` or
+ * `inlineTypes` says otherwise, here or in `downloads()`. Set `root` if any part of `path` comes from a client.
+ *
+ * It rejects if the file is missing, except below a custom interceptor or one with `checkFile: false`.
+ *
+ * @example
+ * ```ts
+ * router.get('/manuals/:name', (ctx) => sendfile(ctx, ctx.params.name, { root: '/srv/manuals' }));
+ * ```
  */
-export async function sendfile(ctx: Context, path: string, options: SendfileOptions = {}): Promise<void> {
-  checkOptions('sendfile', options, RULES);
-  const { root, temporary, cache, ...rest } = options;
+export function sendfile(ctx: Context, path: string, options: Loose<SendfileOptions> = {}): Promise<void> {
+  const sending = assignAndSend(ctx, path, options);
+  // If the caller forgets `await`, a missing file must not end the process as an unhandled rejection.
+  sending.catch(ignore);
+  return sending;
+}
+
+async function assignAndSend(ctx: Context, path: string, options: Loose<SendfileOptions>): Promise<void> {
+  const { root, temporary, cache, ...rest } = checkOptions<SendfileOptions>('sendfile', options, RULES);
   const response = new DownloadResponse(new LocalFile(path, { root, temporary, cache }), rest);
-  await Exchange.of(ctx).turn(rest.inlineTypes ? NO_OPTIONS : INLINE, () => {
-    ctx.body = response;
-  });
+  const state = RequestState.of(ctx);
+  ctx.body = response;
+  const download = state.pending;
+  download?.addDefaults({ attachment: false });
+  if (!state.isNested) await state.run(NO_OPTIONS, ignore);
+  else if (download && state.uncheckedInterceptors === 0) {
+    // Middleware further up will send it. Checking now lets the caller catch a missing file.
+    await download.snapshot().catch((error: unknown) => {
+      if (state.pending !== download) return;
+      clearAnswer(ctx);
+      download.fail(sourceError(error));
+    });
+  }
 }

@@ -1,7 +1,8 @@
 import type { Middleware } from 'koa';
 import { checkOptions, checkValue, matching, type Rules } from '../check-options.js';
-import { OPTION_RULES, type DownloadOptions } from '../response/options.js';
-import { aStorage, type Storage } from '../storage/storage.js';
+import type { Loose } from '../files/metadata.js';
+import { OPTION_RULES, type DownloadOptions } from '../response/download-response.js';
+import { aStorage, type FileLookup } from '../storage/storage.js';
 import { downloadView } from './download-view.js';
 import { routeParam } from './route-param.js';
 
@@ -17,7 +18,7 @@ const RULES: Rules<StorageViewOptions> = {
 };
 
 /** A route that sends any file of a storage by its key. Dot files, and all in dot folders, are 404. */
-export function storageView(storage: Pick<Storage, 'file'>, options: StorageViewOptions = {}): Middleware {
+export function storageView(storage: FileLookup, options: Loose<StorageViewOptions> = {}): Middleware {
   checkValue('storageView', 'storage', storage, aStorage);
   checkOptions('storageView', options, RULES);
   const { param = 'path', ...rest } = options;

@@ -1,5 +1,4 @@
 // What every wrapper must do, seen from a client.
-import { readdirSync, readlinkSync } from 'node:fs';
 import { buffer } from 'node:stream/consumers';
 import ava from 'ava';
 import {
@@ -13,24 +12,12 @@ import {
 } from '../../lib/index.js';
 import { serve } from '../helpers/app.js';
 import { abandon, partsOf, until } from '../helpers/client.js';
-import { folder, noise, plainFile } from '../helpers/files.js';
+import { descriptorsIn, folder, noise, plainFile } from '../helpers/files.js';
 import { origin, sendBytes } from '../helpers/origin.js';
 import { testWith } from '../helpers/programs.js';
 import { useSwift } from '../helpers/s3.js';
 
 const newBucket = useSwift(ava);
-
-function descriptorsIn(root) {
-  if (process.platform !== 'linux') return 0;
-  const target = (fd) => {
-    try {
-      return readlinkSync(`/proc/self/fd/${fd}`);
-    } catch {
-      return '';
-    }
-  };
-  return readdirSync('/proc/self/fd').filter((fd) => target(fd).startsWith(root)).length;
-}
 
 const stored = async (storage, content, held) => {
   await storage.save('a.bin', content);

@@ -1,4 +1,5 @@
 import { createCipheriv, createHash } from 'node:crypto';
+import { readdirSync, readlinkSync } from 'node:fs';
 import { chmod, mkdir, mkdtemp, realpath, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
@@ -28,6 +29,19 @@ export async function folder(t, files = {}) {
   const root = await newFolder(files);
   t.teardown(() => rm(root, { recursive: true, force: true }));
   return root;
+}
+
+/** How many files below `root` this process has open. */
+export function descriptorsIn(root) {
+  if (process.platform !== 'linux') return 0;
+  const target = (fd) => {
+    try {
+      return readlinkSync(`/proc/self/fd/${fd}`);
+    } catch {
+      return '';
+    }
+  };
+  return readdirSync('/proc/self/fd').filter((fd) => target(fd).startsWith(root)).length;
 }
 
 export const MODIFIED = new Date('2024-05-06T07:08:09.500Z');

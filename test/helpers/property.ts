@@ -3,7 +3,7 @@ import fc from 'fast-check';
 /** Checks a property on the same inputs each run. `holds` returns false or throws where it does not. */
 export async function forAll(t, arbitraries, holds, numRuns = 500) {
   const property = fc.asyncProperty(...arbitraries, async (...values) => holds(...values));
-  await t.notThrowsAsync(fc.assert(property, { seed: 20260101, numRuns }));
+  await t.notThrowsAsync(fc.assert(property, { seed: 20260101, numRuns, includeErrorInReport: true }));
 }
 
 /** Any string, with more than its share of the characters that mean something somewhere. */

@@ -1,52 +1,80 @@
 import type { Stats } from 'node:fs';
-import { DownloadError } from '../../errors.js';
+import { crc32 } from 'node:zlib';
+import { DownloadError, FileChangedError } from '../../errors.js';
 import type { ByteRange } from '../../http/range.js';
-import { FileChangedError } from '../file-changed.js';
-import { CHUNK_BYTES, readerClosed, type Reader } from '../reader.js';
+import { CHUNK_BYTES, readerClosed, type Reader } from '../../streams/reader.js';
 import { diskError } from './disk-error.js';
 import { close, fstat, open, read } from './fs-calls.js';
 import { hasGrown, isSameVersion, type Located } from './locate.js';
 
-const SAMPLE_BYTES = 1024;
+// Appending to a file leaves the sent bytes valid, and rewriting it does not. A checksum of everything would tell
+// them apart exactly, but would cost half as much again as sending. So only these two parts are compared.
+const HEAD_BYTES = 1024 * 1024;
+const TAIL_BYTES = 4096;
 
-/** Opens the version of a file that was located, and refuses any other, except a longer one if `mayGrow`. */
-export async function openDiskReader(
-  { path, stats }: Located,
-  range: ByteRange,
-  mayGrow: boolean,
-): Promise<Reader> {
+/** Opens the version of a file that was located. It refuses any other, except a longer one if `mayGrow` is set. */
+export function openDiskReader(found: Located, range: ByteRange, mayGrow: boolean): Promise<Reader> {
+  const { path, stats } = found;
+  return withOpenFile(path, async (fd) => {
+    const [now, tail] = await Promise.all([fstat(fd), tailChecksum(fd, stats)]);
+    const isAcceptable = isSameVersion(stats, now) || (mayGrow && hasGrown(stats, now));
+    if (!isAcceptable || (found.fingerprint ?? tail) !== tail) throw new FileChangedError();
+    return new DiskReader(fd, stats, range, tail);
+  });
+}
+
+/** A checksum of the file's last bytes. */
+export function fingerprintOf({ path, stats }: Located): Promise<number> {
+  return withOpenFile(path, async (fd) => {
+    const tail = await tailChecksum(fd, stats);
+    close(fd);
+    return tail;
+  });
+}
+
+/** Closes the descriptor if `use` fails. Otherwise that is left to `use`. */
+async function withOpenFile<Value>(path: string, use: (fd: number) => Promise<Value>): Promise<Value> {
   let fd: number | undefined;
   try {
     fd = await open(path);
-    const now = await fstat(fd);
-    if (!isSameVersion(stats, now) && !(mayGrow && hasGrown(stats, now))) throw new FileChangedError();
-    return new DiskReader(fd, stats, range);
+    return await use(fd);
   } catch (error) {
     if (fd !== undefined) close(fd);
     throw diskError(error);
   }
 }
 
+function tailChecksum(fd: number, { size }: Stats): Promise<number> {
+  return checksumAt(fd, Math.max(0, size - TAIL_BYTES), Math.min(size, TAIL_BYTES));
+}
+
+async function checksumAt(fd: number, position: number, length: number): Promise<number> {
+  const buffer = Buffer.allocUnsafe(length);
+  return length === 0 ? 0 : crc32(buffer.subarray(0, await read(fd, buffer, length, position)));
+}
+
 class DiskReader implements Reader {
   readonly #fd: number;
   readonly #stats: Stats;
   readonly #range: ByteRange;
+  readonly #tail: number;
+  /** The checksum of the first bytes that were read. */
+  readonly #head = { length: 0, checksum: 0 };
   #position: number;
-  /** The first bytes that were read, which tell a file that was appended to from one that was rewritten. */
-  #sample: Buffer | undefined;
-  #reading = false;
-  #closed = false;
+  #isReading = false;
+  #isClosed = false;
 
-  constructor(fd: number, stats: Stats, range: ByteRange) {
+  constructor(fd: number, stats: Stats, range: ByteRange, tail: number) {
     this.#fd = fd;
     this.#stats = stats;
     this.#range = range;
+    this.#tail = tail;
     this.#position = range.start;
   }
 
   async read(lend?: () => Buffer): Promise<Buffer | undefined> {
-    if (this.#closed) throw readerClosed();
-    this.#reading = true;
+    if (this.#isClosed) throw readerClosed();
+    this.#isReading = true;
     try {
       const left = Math.min(this.#range.end + 1, this.#stats.size) - this.#position;
       if (left > 0) {
@@ -57,42 +85,50 @@ class DiskReader implements Reader {
     } catch (error) {
       throw diskError(error);
     } finally {
-      this.#reading = false;
+      this.#isReading = false;
       this.#closeWhenIdle();
     }
   }
 
   close(): void {
-    if (this.#closed) return;
-    this.#closed = true;
+    if (this.#isClosed) return;
+    this.#isClosed = true;
     this.#closeWhenIdle();
   }
 
-  // Closed under a read, the descriptor's number could go to another file first.
+  // If the descriptor were closed during a read, its number could go to another file before the read starts.
   #closeWhenIdle(): void {
-    if (this.#closed && !this.#reading) close(this.#fd);
+    if (this.#isClosed && !this.#isReading) close(this.#fd);
   }
 
   async #next(buffer: Buffer, left: number): Promise<Buffer> {
     const bytesRead = await read(this.#fd, buffer, Math.min(left, buffer.length), this.#position);
     if (bytesRead === 0) throw modified();
     this.#position += bytesRead;
-    this.#sample ??= Buffer.from(buffer.subarray(0, Math.min(bytesRead, SAMPLE_BYTES)));
+    const head = this.#head;
+    if (head.length < HEAD_BYTES) {
+      const part = buffer.subarray(0, Math.min(bytesRead, HEAD_BYTES - head.length));
+      head.checksum = crc32(part, head.checksum);
+      head.length += part.length;
+    }
     return buffer.subarray(0, bytesRead);
   }
 
   async #wasRewritten(): Promise<boolean> {
-    const now = await fstat(this.#fd);
-    if (!this.#sample || isSameVersion(this.#stats, now)) return false;
-    if (!hasGrown(this.#stats, now)) return true;
-    const buffer = Buffer.alloc(this.#sample.length);
-    await read(this.#fd, buffer, buffer.length, this.#range.start);
-    return !buffer.equals(this.#sample);
+    const [fd, before] = [this.#fd, this.#stats];
+    const now = await fstat(fd);
+    if (!isSameVersion(before, now) && !hasGrown(before, now)) return true;
+    // A new ctime alone may mean a harmless rename, or a writer that has set the old mtime again.
+    if (now.size === before.size && now.ctimeMs === before.ctimeMs) return false;
+    return (
+      (await tailChecksum(fd, before)) !== this.#tail ||
+      (await checksumAt(fd, this.#range.start, this.#head.length)) !== this.#head.checksum
+    );
   }
 }
 
 function modified(): DownloadError {
-  return new DownloadError('The file was cut or rewritten while it was being sent', {
+  return new DownloadError('The file was truncated or rewritten while it was being sent', {
     code: 'FILE_MODIFIED',
   });
 }

@@ -1,11 +1,11 @@
-// A small file costs what its trips to the thread pool cost. These are the callback forms, which cost the least.
+// The main cost of a small file is its trips to the thread pool. The callback API has the least overhead for them.
 import fs, { type Stats } from 'node:fs';
 import { setImmediate } from 'node:timers';
-import { ignore } from '../iterable-reader.js';
+import { ignore, isError } from '../../errors.js';
 
 type Callback<Value> = (error: Error | null, value: Value) => void;
 
-// If the file was swapped since it was located: follow no symlink, and wait on no FIFO.
+// The file may have been swapped since it was located, so opening must not follow a symlink or wait on a FIFO.
 const FLAGS = fs.constants.O_RDONLY | fs.constants.O_NOFOLLOW | fs.constants.O_NONBLOCK;
 
 const queue: (() => void)[] = [];
@@ -37,13 +37,13 @@ function call<Value>(start: (done: Callback<Value>) => void): Promise<Value> {
       try {
         start(done);
       } catch (error) {
-        reject(error instanceof Error ? error : new Error(String(error)));
+        reject(isError(error) ? error : new Error(String(error)));
       }
     });
   });
 }
 
-/** All who ask about a path before its call has begun share that call, so no answer is older than its question. */
+/** Calls for one path in the same tick are merged. A running call is never joined, so a result is never stale. */
 function shared<Value>(
   start: (path: string, done: Callback<Value>) => void,
 ): (path: string) => Promise<Value> {

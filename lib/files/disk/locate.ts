@@ -10,14 +10,21 @@ export interface Located {
   /** Its last segment is no symlink. */
   readonly path: string;
   readonly stats: Stats;
+  /** A checksum of its last bytes at that moment, if one was taken. */
+  readonly fingerprint?: number;
 }
 
 export function isSameVersion(a: Stats, b: Stats): boolean {
-  return a.ino === b.ino && a.dev === b.dev && a.size === b.size && a.mtimeMs === b.mtimeMs;
+  return isSameFile(a, b) && a.size === b.size && a.mtimeMs === b.mtimeMs;
 }
 
 export function hasGrown(before: Stats, now: Stats): boolean {
-  return before.ino === now.ino && before.dev === now.dev && before.size < now.size;
+  return isSameFile(before, now) && before.size < now.size;
+}
+
+// On Windows, `lstat` and `fstat` can report different devices for one file. Node 22.12 to 22.16 gives 0 for one.
+function isSameFile(a: Stats, b: Stats): boolean {
+  return a.ino === b.ino && (a.dev === b.dev || a.dev === 0 || b.dev === 0 || process.platform === 'win32');
 }
 
 /** Finds the regular file at an absolute path. With `root`, it must really lie there, symlinks followed. */
@@ -26,7 +33,7 @@ export async function locate(path: string, root?: string): Promise<Located> {
     const found = await follow(path, root);
     if (found?.stats.isFile()) return found;
   } catch (error) {
-    // What lies outside the root must not show, not even by the kind of error.
+    // The kind of error must not reveal what exists outside the root.
     if (root === undefined || relativeTo(root, path) !== undefined) throw diskError(error);
   }
   throw new FileNotFoundError();
@@ -34,7 +41,7 @@ export async function locate(path: string, root?: string): Promise<Located> {
 
 async function follow(path: string, root: string | undefined): Promise<Located | undefined> {
   const folder = dirname(path);
-  // With no folder between the root and the file, only the file itself can be a link that leads out.
+  // If the file is directly in the root, only the file itself can be a symlink to the outside.
   const isDirect = root === undefined || folder === root;
   const [stats, realFolder] = isDirect
     ? [await lstat(path)]

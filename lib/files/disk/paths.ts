@@ -1,4 +1,4 @@
-import { resolve, sep } from 'node:path';
+import { isAbsolute, normalize, resolve, sep } from 'node:path';
 
 const PARENT_SEGMENT = sep === '/' ? /(?:^|\/)\.\.(?:\/|$)/ : /(?:^|[/\\])\.\.(?:[/\\]|$)/;
 
@@ -9,11 +9,21 @@ export function relativeTo(folder: string, path: string): string | undefined {
   return path.length > prefix.length && path.startsWith(prefix) ? path.slice(prefix.length) : undefined;
 }
 
-/** Makes a path absolute, or gives nothing if its text cannot name a file. Without a root, `..` is refused. */
+/** Makes a path absolute. It returns `undefined` if the text cannot name a file, or uses `..` to leave the root. */
 export function resolveFile(path: string, root?: string): string | undefined {
   if (path === '' || path.includes('\0') || path.endsWith('/') || !path.isWellFormed()) return undefined;
-  if (root !== undefined) return resolve(root, path);
-  return PARENT_SEGMENT.test(path) ? undefined : absolute(path);
+  const hasParent = PARENT_SEGMENT.test(path);
+  if (root === undefined) return hasParent ? undefined : absolute(path);
+  // A path that climbs above the root and comes back in would confirm the names of the folders on its way.
+  if (hasParent && (isAbsolute(path) ? climbsOut(root, path) : PARENT_SEGMENT.test(normalize(path)))) {
+    return undefined;
+  }
+  return resolve(root, path);
+}
+
+function climbsOut(root: string, path: string): boolean {
+  const relative = relativeTo(root, path);
+  return relative !== undefined && PARENT_SEGMENT.test(normalize(relative));
 }
 
 /** `resolve`, which is slow, unless there is nothing for it to do. */

@@ -1,5 +1,5 @@
 import type { Stats } from 'node:fs';
-import { CHUNK_BYTES } from '../reader.js';
+import { CHUNK_BYTES } from '../../streams/reader.js';
 import { diskError } from './disk-error.js';
 import { close, fstat, open, read } from './fs-calls.js';
 import { isSameVersion, type Located } from './locate.js';

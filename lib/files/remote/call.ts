@@ -1,5 +1,5 @@
-import { DownloadError } from '../../errors.js';
-import { readerClosed } from '../reader.js';
+import { DownloadError, isError } from '../../errors.js';
+import { readerClosed } from '../../streams/reader.js';
 
 export function upstreamFailed(reason: string, cause?: unknown): DownloadError {
   return new DownloadError(`The file's origin ${reason}`, { code: 'UPSTREAM_FAILED', status: 502, cause });
@@ -35,7 +35,7 @@ export class Call {
     } catch (error) {
       this.cancel();
       if (error instanceof DownloadError) throw error;
-      throw error instanceof Error && error.name === 'TimeoutError'
+      throw isError(error) && error.name === 'TimeoutError'
         ? this.#silence(error)
         : upstreamFailed('failed', error);
     } finally {

@@ -1,48 +1,44 @@
 import http, { type IncomingMessage, type OutgoingHttpHeaders } from 'node:http';
 import https from 'node:https';
-import { codeOf, FileNotFoundError } from '../../errors.js';
+import { codeOf, FileChangedError, FileNotFoundError } from '../../errors.js';
 import type { HeaderFields } from '../../http/header-fields.js';
 import { parseContentRange, rangeHeader, type ByteRange } from '../../http/range.js';
 import { isRedirect } from '../../http/status.js';
 import { parseHttpUrl } from '../../http/url.js';
 import { parseHttpDate } from '../../http/validators.js';
-import type { FileInfo } from '../download-file.js';
-import { FileChangedError } from '../file-changed.js';
+import type { FileInfo } from '../metadata.js';
 import { upstreamFailed } from './call.js';
-import type { Fetched, Origin } from './remote-file.js';
+import type { Fetched, Origin, Probed } from './remote-file.js';
 
 const MAX_REDIRECTS = 5;
 
 /** A file behind an http or https URL. Node's own client gives the bytes as they were sent; `fetch` inflates them. */
 export class HttpOrigin implements Origin {
-  /** Where the latest request ended, after redirects. */
-  location: URL;
   readonly #url: URL;
   readonly #headers: HeaderFields;
 
   constructor(url: URL, headers: HeaderFields) {
-    this.location = url;
     this.#url = url;
     this.#headers = headers;
   }
 
-  /** Whether requests carry something of the app's, which nobody else could send in its place. */
-  get hasCredentials(): boolean {
-    return Object.keys(this.#headers).length > 0 || Boolean(this.location.username || this.location.password);
+  /** Whether nginx could fetch `url` in our place. It cannot if the request needs the app's credentials. */
+  mayRelay(url: URL): boolean {
+    return Object.keys(this.#headers).length === 0 && !url.username && !url.password;
   }
 
-  async probe(signal: AbortSignal): Promise<FileInfo> {
+  async probe(signal: AbortSignal): Promise<Probed> {
     const head = await this.#request('HEAD', {}, signal).catch((error: unknown) => {
       if (signal.aborted) throw error;
     });
-    head?.resume();
-    if (head && isTelling(head)) return infoOf(head);
+    head?.response.resume();
+    if (head && hasUsableLength(head.response)) return { info: infoOf(head.response), location: head.url };
 
-    // Origins refuse HEAD in many ways: 405, 501, 403 on a URL signed for GET, 404 for want of a route.
-    const response = await this.#request('GET', { range: 'bytes=0-0' }, signal);
+    // Origins refuse HEAD in many ways: 405, 501, 403 for a URL that is signed for GET, or 404 for lack of a route.
+    const { response, url } = await this.#request('GET', { range: 'bytes=0-0' }, signal);
     response.destroy();
     // Only an empty file has no first byte.
-    return response.statusCode === 416 ? { size: 0 } : infoOf(checked(response));
+    return { info: response.statusCode === 416 ? { size: 0 } : infoOf(checked(response)), location: url };
   }
 
   async fetch(
@@ -50,7 +46,7 @@ export class HttpOrigin implements Origin {
     _etag: string | undefined,
     signal: AbortSignal,
   ): Promise<Fetched> {
-    const body = await this.#request('GET', range ? { range: rangeHeader(range) } : {}, signal);
+    const { response: body } = await this.#request('GET', range ? { range: rangeHeader(range) } : {}, signal);
     if (range && body.statusCode === 416) throw new FileChangedError();
     const info = infoOf(checked(body));
     if (body.statusCode !== 206) return { info, range: undefined, body };
@@ -59,14 +55,17 @@ export class HttpOrigin implements Origin {
     return { info, range: given, body };
   }
 
-  async #request(method: string, extra: OutgoingHttpHeaders, signal: AbortSignal): Promise<IncomingMessage> {
+  async #request(
+    method: string,
+    extra: OutgoingHttpHeaders,
+    signal: AbortSignal,
+  ): Promise<{ response: IncomingMessage; url: URL }> {
     let url = this.#url;
     let own = this.#headers as OutgoingHttpHeaders;
     for (let hops = 0; hops <= MAX_REDIRECTS; hops++) {
       const headers = { 'accept-encoding': 'identity', ...own, ...extra };
       const response = await send(url, { method, headers, signal });
-      this.location = url;
-      if (!isRedirect(response.statusCode)) return response;
+      if (!isRedirect(response.statusCode)) return { response, url };
       response.destroy();
       const next = parseHttpUrl(response.headers.location, url);
       if (!next) throw upstreamFailed('redirected to no http or https URL');
@@ -94,7 +93,7 @@ function send(url: URL, options: http.RequestOptions): Promise<IncomingMessage> 
 }
 
 // Some origins say 0 to every HEAD, and some give their size only with a range.
-function isTelling({ statusCode, headers }: IncomingMessage): boolean {
+function hasUsableLength({ statusCode, headers }: IncomingMessage): boolean {
   const length = headers['content-length'];
   return statusCode === 200 && (length === undefined ? headers['accept-ranges'] !== 'bytes' : length !== '0');
 }

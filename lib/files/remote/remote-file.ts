@@ -1,98 +1,122 @@
 import type { Readable } from 'node:stream';
 import type { ByteRange } from '../../http/range.js';
-import type { DownloadFile, FileInfo, OpenOptions, StatOptions } from '../download-file.js';
-import { FileChangedError } from '../file-changed.js';
-import { iterableReader } from '../iterable-reader.js';
-import { ReaderStream } from '../reader-stream.js';
-import { sliced, type Reader } from '../reader.js';
+import { contentReader } from '../../streams/content.js';
+import { sliced, type Reader } from '../../streams/reader.js';
+import { BuiltInFile, SNAPSHOT } from '../built-in-file.js';
+import type { FileInfo } from '../metadata.js';
+import {
+  SupersededError,
+  type Intent,
+  type ReadOptions,
+  type Snapshot,
+  type SourceScope,
+} from '../snapshot.js';
 import { Call, upstreamFailed } from './call.js';
 
 /** The two requests that a file on another machine needs. */
 export interface Origin {
-  probe(signal: AbortSignal): Promise<FileInfo>;
-  /** `etag` is that of the version wanted, if it is known. */
+  probe(signal: AbortSignal): Promise<Probed>;
+  /** `etag` is that of the wanted version, if it is known. */
   fetch(range: ByteRange | undefined, etag: string | undefined, signal: AbortSignal): Promise<Fetched>;
 }
 
+export type Probed = Pick<Snapshot, 'info' | 'location'>;
+
 export interface Fetched {
-  /** Of the whole file. */
+  /** Describes the whole file. */
   readonly info: FileInfo;
-  /** What `body` holds, if not the whole file. */
+  /** What `body` holds, if that is not the whole file. */
   readonly range: ByteRange | undefined;
   readonly body: Readable;
 }
 
-/** What the origin itself said, behind an info that was given out. */
-interface Version {
-  readonly said: FileInfo;
-  readonly isRetry: boolean;
+interface Settings {
+  readonly origin: Origin;
+  /** The app's own record of the file. If it has the size, the origin is not asked until a body is needed. */
+  readonly known: FileInfo;
+  readonly timeoutMs: number;
 }
 
-/** A file at an origin. Every read is checked against the version that was described. */
-export class RemoteFile implements DownloadFile {
+/** A file on another server. Every response is checked against the version that was described. */
+export class RemoteFile extends BuiltInFile {
   readonly name: string;
+  /** Ranges always work. If the origin ignores one, the bytes before it are skipped. */
   readonly seekable = true;
-  readonly #origin: Origin;
-  readonly #known: FileInfo;
-  readonly #timeoutMs: number;
-  readonly #versions = new WeakMap<FileInfo, Version>();
+  readonly #settings: Settings;
 
-  /** `known` is the app's own record. If it has the size, the origin is not asked until bytes are due. */
+  /** @internal */
   constructor(name: string, origin: Origin, known: FileInfo, timeoutMs = 30_000) {
+    super();
     this.name = name;
-    this.#origin = origin;
-    this.#known = Object.fromEntries(Object.entries(known).filter(([, value]) => value !== undefined));
-    this.#timeoutMs = timeoutMs;
+    const given = Object.fromEntries(Object.entries(known).filter(([, value]) => value !== undefined));
+    this.#settings = { origin, known: given, timeoutMs };
   }
 
-  async stat({ signal }: StatOptions = {}): Promise<FileInfo> {
-    if (this.#known.size !== undefined) return { ...this.#known };
-    const call = new Call(this.#timeoutMs, signal);
-    const said = await call.wait(this.#origin.probe(call.signal));
+  /** The metadata that is known without a request. @internal */
+  get known(): FileInfo {
+    return this.#settings.known;
+  }
+
+  /** @internal */
+  async [SNAPSHOT](scope: SourceScope, { expected, mustExist }: Intent): Promise<Snapshot> {
+    const settings = this.#settings;
+    const { origin, known, timeoutMs } = settings;
+    if (expected) {
+      // The app's own ETag or date means nothing to the origin.
+      const isOrigins = Object.keys(known).length === 0 && Object.keys(expected).length > 0;
+      return new RemoteSnapshot(settings, expected, isOrigins ? expected : undefined);
+    }
+    if (known.size !== undefined && !mustExist) return new RemoteSnapshot(settings, known, undefined);
+    const call = new Call(timeoutMs, scope.signal);
+    const { info, location } = await call.wait(origin.probe(call.signal));
     call.finish();
-    return this.#describe({ said, isRetry: false });
+    return Object.assign(new RemoteSnapshot(settings, { ...info, ...known }, info), { location });
+  }
+}
+
+class RemoteSnapshot implements Snapshot {
+  readonly info: FileInfo;
+  readonly #settings: Settings;
+  /** What the origin itself has said about this version, if it has been asked. */
+  #said: FileInfo | undefined;
+
+  constructor(settings: Settings, info: FileInfo, said: FileInfo | undefined) {
+    this.info = info;
+    this.#settings = settings;
+    this.#said = said;
   }
 
-  async open({ range, info, signal }: OpenOptions = {}): Promise<Readable> {
-    const version = info && this.#versionOf(info);
-    const call = new Call(this.#timeoutMs, signal);
-    const fetched = await call.wait(this.#origin.fetch(range, version?.said.etag, call.signal));
+  async read(scope: SourceScope, { range, isLastChance = false }: ReadOptions): Promise<Reader> {
+    const { origin, timeoutMs } = this.#settings;
+    const call = new Call(timeoutMs, scope.signal);
+    const fetched = await call.wait(origin.fetch(range, this.#said?.etag, call.signal));
     const reader = bodyReader(fetched.body, call);
     try {
-      if (info) this.#check(info, version, fetched.info);
-      return new ReaderStream(cutTo(range, fetched.range, reader));
+      this.#checkVersion(fetched.info, isLastChance);
+      return trimmed(range, fetched.range, reader);
     } catch (error) {
       reader.close();
       throw error;
     }
   }
 
-  #describe(version: Version): FileInfo {
-    const info = { ...version.said, ...this.#known };
-    this.#versions.set(info, version);
-    return info;
-  }
-
-  #versionOf(info: FileInfo): Version | undefined {
-    // The app's own tag or date means nothing to the origin.
-    const isOrigins = Object.keys(this.#known).length === 0;
-    return this.#versions.get(info) ?? (isOrigins ? { said: info, isRetry: false } : undefined);
-  }
-
-  #check(info: FileInfo, version: Version | undefined, said: FileInfo): void {
-    const isRecorded = this.#known.size !== undefined;
-    if (isRecorded && differ(info.size, said.size)) {
+  #checkVersion(now: FileInfo, isLastChance: boolean): void {
+    const { known } = this.#settings;
+    if (differ(known.size, now.size)) {
       throw upstreamFailed(
-        `has ${String(said.size)} bytes, not the ${String(info.size)} that the app gave as "size"`,
+        `has ${String(now.size)} bytes, not the ${String(known.size)} that the app gave as "size"`,
       );
     }
-    if (version ? isOther(version.said, said) : differ(info.encoding ?? '', said.encoding)) {
-      // An origin that differs twice makes its content anew each time, and nothing can be promised of it.
-      const sure = version?.isRetry ? { contentType: said.contentType, encoding: said.encoding } : said;
-      throw new FileChangedError({ file: this, info: this.#describe({ said: sure, isRetry: true }) });
+    const isDescribed = Object.keys(this.info).length > 0;
+    if (
+      this.#said ? isOther(this.#said, now) : isDescribed && differ(this.info.encoding ?? '', now.encoding)
+    ) {
+      // An origin that differs twice generates its content each time, so no length or ETag can be promised.
+      const said = isLastChance ? { contentType: now.contentType, encoding: now.encoding } : now;
+      throw new SupersededError(new RemoteSnapshot(this.#settings, { ...said, ...known }, said));
     }
-    // Further ranges of this download must be of the same version.
-    if (!version) this.#versions.set(info, { said, isRetry: false });
+    // Further ranges of this download must come from the same version.
+    this.#said ??= now;
   }
 }
 
@@ -107,7 +131,7 @@ function differ<Value>(a: Value | undefined, b: Value | undefined): boolean {
 }
 
 // An origin may ignore a range, or widen it.
-function cutTo(wanted: ByteRange | undefined, given: ByteRange | undefined, reader: Reader): Reader {
+function trimmed(wanted: ByteRange | undefined, given: ByteRange | undefined, reader: Reader): Reader {
   if (wanted?.start === given?.start && wanted?.end === given?.end) return reader;
   const { start, end } = given ?? { start: 0, end: Infinity };
   if (!wanted || start > wanted.start || end < wanted.end) {
@@ -117,7 +141,7 @@ function cutTo(wanted: ByteRange | undefined, given: ByteRange | undefined, read
 }
 
 function bodyReader(body: Readable, call: Call): Reader {
-  const reader = iterableReader(body);
+  const reader = contentReader(body);
   let ended = false;
   return {
     async read() {

@@ -1,7 +1,7 @@
 import { crc32 } from 'node:zlib';
 import type { ByteRange } from '../../http/range.js';
-import { openReader } from '../open-reader.js';
-import { bytesReader, prefixed, sequence, sliced, type Reader } from '../reader.js';
+import { readSnapshot } from '../take-snapshot.js';
+import { bytesReader, prefixed, sequence, sliced, type Reader } from '../../streams/reader.js';
 import { BATCH, type Plan, type PlannedEntry } from './plan.js';
 import { centralHeader, dataDescriptor, endRecords, localHeader, type Written } from './records.js';
 
@@ -37,7 +37,7 @@ async function* parts(
 
     if (entry.size === undefined || (entry.crc === undefined && (reachesDirectory || reachesDescriptor))) {
       const sum = { crc: 0, size: 0 };
-      const data = summed(await openReader(entry.file, { info: entry.info, signal }), sum);
+      const data = summed(await readSnapshot(entry.snapshot, { signal }, {}), sum);
       yield records.before(sliced(data, { start: wanted.start, end: Infinity }));
       ({ crc: entry.crc, size } = sum);
     } else if (wanted.start < size && wanted.end >= 0) {
@@ -91,12 +91,12 @@ class Records {
 }
 
 async function openPart(
-  { file, info }: PlannedEntry,
+  { file, snapshot }: PlannedEntry,
   range: ByteRange,
   signal: AbortSignal | undefined,
 ): Promise<Reader> {
-  if (file.seekable) return openReader(file, { range, info, signal });
-  return sliced(await openReader(file, { info, signal }), range);
+  if (file.seekable) return readSnapshot(snapshot, { signal }, { range });
+  return sliced(await readSnapshot(snapshot, { signal }, {}), range);
 }
 
 function summed(source: Reader, sum: { crc: number; size: number }): Reader {

@@ -2,14 +2,18 @@ import { createHash } from 'node:crypto';
 import { setMaxListeners } from 'node:events';
 import { setImmediate } from 'node:timers/promises';
 import { isStrong } from '../../http/validators.js';
-import type { DownloadFile, FileInfo } from '../download-file.js';
+import type { FileSource } from '../download-file.js';
+import type { FileInfo } from '../metadata.js';
+import type { Snapshot } from '../snapshot.js';
+import { takeSnapshot } from '../take-snapshot.js';
 import { entryNames } from './entry-names.js';
 import { centralHeader, dataDescriptor, endRecords, localHeader, type Member } from './records.js';
 
 /** One version of one entry. */
 export interface PlannedEntry extends Member {
-  readonly file: DownloadFile;
+  readonly file: FileSource;
   readonly info: FileInfo;
+  readonly snapshot: Snapshot;
   /** Kept once it is known, so that several ranges of one request do not each read everything. */
   crc?: number;
 }
@@ -31,7 +35,7 @@ const STATS_AT_ONCE = 16;
 // An archive has no Content-Encoding, so the name has to say it.
 const ENCODED: Readonly<Record<string, string>> = { gzip: '.gz', br: '.br', zstd: '.zst' };
 
-type Source = Readonly<{ file: DownloadFile; name: string }>;
+type Source = Readonly<{ file: FileSource; name: string }>;
 
 export async function planArchive(
   sources: readonly Source[],
@@ -41,8 +45,8 @@ export async function planArchive(
   const names = entryNames(
     found.map(({ name, info }) => withEnding(name, ENCODED[info.encoding ?? ''] ?? '')),
   );
-  const entries = found.map(({ file, info }, at) => {
-    return { file, info, name: names[at] ?? '', size: info.size, modified: info.lastModified };
+  const entries = found.map(({ file, info, snapshot }, at) => {
+    return { file, info, snapshot, name: names[at] ?? '', size: info.size, modified: info.lastModified };
   });
   return { entries, etag: etagOf(entries), ...(await measure(entries)) };
 }
@@ -54,17 +58,18 @@ function withEnding(name: string, ending: string): string {
 async function statAll(
   sources: readonly Source[],
   signal: AbortSignal | undefined,
-): Promise<(Source & { info: FileInfo })[]> {
-  const found = sources.map((source) => ({ ...source, info: {} }));
+): Promise<(Source & { info: FileInfo; snapshot: Snapshot })[]> {
+  const found: (Source & { info: FileInfo; snapshot: Snapshot })[] = [];
   if (signal) setMaxListeners(0, signal);
   // The workers share one generator, which the first of them to fail ends for all.
   const queue = (function* () {
-    yield* found.entries();
+    yield* sources.entries();
   })();
   const work = async (): Promise<void> => {
     for (const [at, entry] of queue) {
       signal?.throwIfAborted();
-      entry.info = await entry.file.stat({ signal });
+      const snapshot = await takeSnapshot(entry.file, { signal }, {});
+      found[at] = { ...entry, snapshot, info: snapshot.info };
       if (at % BATCH >= BATCH - STATS_AT_ONCE) await setImmediate();
     }
   };

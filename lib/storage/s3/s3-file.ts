@@ -6,9 +6,9 @@ import {
   type S3Client,
 } from '@aws-sdk/client-s3';
 import { getSignedUrl } from '@aws-sdk/s3-request-presigner';
-import { FileNotFoundError } from '../../errors.js';
-import { URL_EXPIRES_IN, type FileInfo, type UrlOptions } from '../../files/download-file.js';
-import { FileChangedError } from '../../files/file-changed.js';
+import { FileChangedError, FileNotFoundError } from '../../errors.js';
+import { URL_EXPIRES_IN, type UrlOptions } from '../../files/download-file.js';
+import type { FileInfo } from '../../files/metadata.js';
 import { upstreamFailed } from '../../files/remote/call.js';
 import { RemoteFile, type Origin } from '../../files/remote/remote-file.js';
 import { typeOfName } from '../../http/content-type.js';
@@ -50,7 +50,7 @@ function originOf(client: S3Client, address: Address): Origin {
   return {
     async probe(abortSignal) {
       const head = await client.send(new HeadObjectCommand(address), { abortSignal }).catch(refusal);
-      return infoOf(address.Key, head, head.ContentLength);
+      return { info: infoOf(address.Key, head, head.ContentLength) };
     },
     async fetch(range, etag, abortSignal) {
       const command = new GetObjectCommand({ ...address, Range: range && rangeHeader(range), IfMatch: etag });

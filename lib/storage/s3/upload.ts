@@ -7,7 +7,7 @@ import {
   type CompletedPart,
   type S3Client,
 } from '@aws-sdk/client-s3';
-import { ignore } from '../../files/iterable-reader.js';
+import { ignore } from '../../errors.js';
 import { typeOfName } from '../../http/content-type.js';
 import type { Address } from './s3-file.js';
 

@@ -1,7 +1,7 @@
-import { CHUNK_BYTES } from '../files/reader.js';
+import { CHUNK_BYTES } from './reader.js';
 
 const LARGE_BYTES = 512 * 1024;
-/** With this many out, downloads go on with small buffers. That bounds what stalled clients can hold. */
+/** When this many are in use, downloads use small buffers. That limits the memory that stalled clients hold. */
 const MAX_LARGE = 24;
 /** A client that takes a chunk within this time is keeping up. */
 const PROMPT_MS = 100;
@@ -10,8 +10,8 @@ const spare: Buffer[] = [];
 let existing = 0;
 
 /**
- * The memory that one response reads into, used again and again: allocation is what a large file costs.
- * Large buffers pass from one response to another, but only once the system has copied all that they held.
+ * Lends one response the memory that it reads into, because allocation is the main cost of sending a large file.
+ * A large buffer returns to the shared pool only after the kernel has copied all of its content.
  */
 export class BufferLender {
   #small: Buffer | undefined;
@@ -39,7 +39,7 @@ export class BufferLender {
     this.#isPrompt = elapsedMs < PROMPT_MS;
   }
 
-  /** A read or a write may still be under way in what is lent, so that is given up for good. */
+  /** A read or a write may still be using the lent buffer, so it never returns to the pool. */
   close(): void {
     if (this.#large) existing--;
     this.#large = undefined;

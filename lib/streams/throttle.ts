@@ -1,4 +1,4 @@
-import { readerClosed, type Reader } from '../files/reader.js';
+import { readerClosed, type Reader } from './reader.js';
 
 const STEP_MS = 50;
 

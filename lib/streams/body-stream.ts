@@ -2,16 +2,17 @@ import { ServerResponse } from 'node:http';
 import { Socket } from 'node:net';
 import { Readable } from 'node:stream';
 import { setImmediate } from 'node:timers/promises';
-import type { Reader } from '../files/reader.js';
+import { ignore } from '../errors.js';
 import { BufferLender } from './buffer-lender.js';
+import type { Reader } from './reader.js';
 
 /** After this many bytes, other requests get a turn. A source in memory would never wait by itself. */
 const TURN_BYTES = 2 * 1024 * 1024;
 
 /** A download's bytes as an ordinary Koa body. */
 export class BodyStream extends Readable {
-  /** How many have been passed on. */
-  bytesGiven = 0;
+  /** How many bytes have been passed on. */
+  bytesSent = 0;
   readonly #reader: Reader;
   readonly #onFailure: (error: unknown) => void;
   #first: Buffer | undefined;
@@ -20,17 +21,18 @@ export class BodyStream extends Readable {
   #lender: BufferLender | undefined;
 
   /**
-   * A failure goes to `onFailure` and not to the `error` event, on which Koa 2 hangs, Koa 3 reports twice,
-   * and koa-compress does nothing.
+   * A failure goes to `onFailure`, which must close the connection. The `error` event alone is not enough:
+   * Koa 2 and koa-compress leave the client hanging.
    */
   constructor(first: Buffer, reader: Reader, onFailure: (error: unknown) => void) {
     super();
     this.#first = first;
     this.#reader = reader;
     this.#onFailure = onFailure;
+    this.on('error', ignore);
   }
 
-  /** Goes past the stream's own buffering if the target is the plain response and nobody else wants the bytes. */
+  /** Bypasses the stream's own buffering if the target is a plain response and nobody else wants the bytes. */
   override pipe<Target extends NodeJS.WritableStream>(
     target: Target,
     options?: { end?: boolean | undefined },
@@ -44,7 +46,11 @@ export class BodyStream extends Readable {
   }
 
   override _read(): void {
-    if (!this.#lender) this.#next().then((chunk) => this.push(chunk ?? null), this.#onFailure);
+    if (!this.#lender) {
+      this.#next()
+        .then((chunk) => this.push(chunk ?? null))
+        .catch(this.#onFailure);
+    }
   }
 
   override _destroy(error: Error | null, done: (error: Error | null) => void): void {
@@ -53,7 +59,7 @@ export class BodyStream extends Readable {
     done(error);
   }
 
-  // If the client leaves, a wait here never ends. Nothing but this stream holds it, so both are collected.
+  // If the client leaves, a wait here never ends. Only this stream refers to it, so both are garbage collected.
   async #pump(res: ServerResponse, lender: BufferLender): Promise<void> {
     for (let chunk; (chunk = await this.#next(lender.lend));) {
       if (lender.isLent) {
@@ -73,22 +79,24 @@ export class BodyStream extends Readable {
   async #next(lend?: () => Buffer): Promise<Buffer | undefined> {
     let chunk = this.#first;
     this.#first = undefined;
-    if (this.bytesGiven >= this.#turnEnd) {
-      this.#turnEnd = this.bytesGiven + TURN_BYTES;
+    if (this.bytesSent >= this.#turnEnd) {
+      this.#turnEnd = this.bytesSent + TURN_BYTES;
       await setImmediate();
     }
     chunk ??= await this.#reader.read(lend);
-    this.bytesGiven += chunk?.length ?? 0;
+    this.bytesSent += chunk?.length ?? 0;
     return chunk;
   }
 }
 
-// Whatever wraps `write` may keep a chunk for longer than the socket does.
+// Code that wraps `write` may keep a chunk for longer than the socket does. So may Bun's and Deno's own servers.
 function isPlainResponse(target: unknown): target is ServerResponse {
   return (
     target instanceof ServerResponse &&
     target.write === ServerResponse.prototype.write &&
     target.socket instanceof Socket &&
-    target.socket.write === Socket.prototype.write
+    target.socket.write === Socket.prototype.write &&
+    !process.versions.bun &&
+    !process.versions.deno
   );
 }

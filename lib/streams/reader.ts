@@ -2,20 +2,20 @@ import { setImmediate } from 'node:timers/promises';
 import { DownloadError } from '../errors.js';
 import type { ByteRange } from '../http/range.js';
 
-/** How much is read at a time, and so about what a stalled client holds. */
+/** The usual size of a chunk. */
 export const CHUNK_BYTES = 64 * 1024;
 
 /**
- * Bytes on demand: the form that content has between a wrapper and the socket.
- * Unlike a stream, a reader holds nothing in advance, and its errors have one place to go.
+ * Content on its way from a file source to the socket. Unlike a stream, a reader buffers nothing in advance, and
+ * reports errors in one way only: `read()` rejects.
  */
 export interface Reader {
   /**
-   * The next bytes, never empty, or nothing at the end. One call at a time.
-   * A reader that needs memory to read into may take it from `lend`, until the next call.
+   * Returns the next bytes, or `undefined` at the end. Calls must not overlap. A reader that needs memory to read
+   * into may call `lend`. That chunk is then valid only until the next call.
    */
   read(lend?: () => Buffer): Promise<Buffer | undefined>;
-  /** Frees the source. Safe at any moment, and more than once. */
+  /** Frees the source. It is safe to call at any moment, and more than once. */
   close(): void;
 }
 
@@ -30,8 +30,8 @@ export function bytesReader(bytes: Buffer): Reader {
 }
 
 /**
- * Fails unless `source` gives exactly `length` bytes. The last chunk is held until the source has ended well,
- * so that a client never has the declared length of something else.
+ * Fails unless `source` gives exactly `length` bytes. The last chunk is held back until the source has ended
+ * without an error. Otherwise a client could receive the full length of a broken file, and accept it.
  */
 export function exactly(source: Reader, length: number): Reader {
   let left = length;
@@ -78,7 +78,7 @@ export function sliced(source: Reader, { start, end }: ByteRange): Reader {
   };
 }
 
-/** Puts `head` before a source, in one chunk with its first bytes: a source that fails at once has sent nothing. */
+/** Puts `head` in one chunk with a source's first bytes, so that nothing is sent if the source fails at once. */
 export function prefixed(head: Buffer, source: Reader): Reader {
   let started = false;
   return {
@@ -117,7 +117,7 @@ export function sequence(parts: AsyncIterator<Reader, void>): Reader {
   };
 }
 
-/** Ends a read that `close()` overtook, which must not pass for the end of the content. */
+/** The error for a read that `close()` interrupted, which must not look like the end of the content. */
 export function readerClosed(): DownloadError {
   return new DownloadError('The source was closed before its end', { code: 'SOURCE_CLOSED' });
 }

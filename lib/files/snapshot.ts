@@ -1,0 +1,54 @@
+import { FileChangedError } from '../errors.js';
+import type { ByteRange } from '../http/range.js';
+import type { Reader } from '../streams/reader.js';
+import type { FileSource } from './download-file.js';
+import type { FileInfo } from './metadata.js';
+
+/** What a source needs to know about the download that it serves. */
+export interface SourceScope {
+  /** Aborted when nobody wants the rest of the content. It is created on first use, because that is slow. */
+  readonly signal: AbortSignal | undefined;
+  /** Has a file's `afterDownload()` called when this download ends. */
+  adopt?(file: FileSource): void;
+}
+
+/** What the caller intends, so that a source can save a round trip or take a precaution. */
+export interface Intent {
+  /** Whether the content will probably be read: at once, or after other files, as in an archive. */
+  readonly read?: 'now' | 'later' | undefined;
+  /** What the caller of a public `open()` already believes about the file. A source need not look further. */
+  readonly expected?: FileInfo | undefined;
+  /** Whether to check that the file exists even if the app has supplied its metadata. */
+  readonly mustExist?: boolean | undefined;
+}
+
+export interface ReadOptions {
+  /** Given only if the file is seekable. */
+  readonly range?: ByteRange | undefined;
+  /** Set if starting again is impossible or has not helped. A source then tolerates harmless changes. */
+  readonly isLastChance?: boolean | undefined;
+}
+
+/** One version of one file. State for a request lives here, because requests may share a source. */
+export interface Snapshot {
+  readonly info: FileInfo;
+  /** Where an HTTP origin's redirects led. */
+  readonly location?: URL | undefined;
+  /** Opens this version, or rejects with `FileChangedError`. */
+  read(scope: SourceScope, options: ReadOptions): Promise<Reader>;
+}
+
+/** A source found another version than it had described, and already knows all about that one. */
+export class SupersededError extends FileChangedError {
+  readonly #successor: Snapshot;
+
+  constructor(successor: Snapshot) {
+    super();
+    this.#successor = successor;
+  }
+
+  /** The version to try next, which saves asking the source again. */
+  get successor(): Snapshot {
+    return this.#successor;
+  }
+}

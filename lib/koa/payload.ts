@@ -1,0 +1,70 @@
+import { Readable } from 'node:stream';
+import type { FileSource } from '../files/download-file.js';
+import type { Snapshot } from '../files/snapshot.js';
+import { readSnapshot } from '../files/take-snapshot.js';
+import { asciiUrl } from '../http/url.js';
+import { bodyOf } from '../response/body.js';
+import type { Plan } from '../response/plan.js';
+import { BodyStream } from '../streams/body-stream.js';
+import { throttled } from '../streams/throttle.js';
+import type { Payload } from './delivery.js';
+import type { Scope } from './scope.js';
+
+export interface Sending {
+  readonly scope: Scope;
+  readonly snapshot: Snapshot;
+  readonly limitRate: number | false | undefined;
+  readonly isLastChance: boolean;
+  /** Handles a failure after the first byte, when it is too late for an error status. */
+  readonly onFailure: (error: unknown, body: Readable) => void;
+}
+
+/** The payload of a plan that sends no bytes. It is undefined if the file turns out to have no URL to redirect to. */
+export function emptyPayload(
+  plan: Exclude<Plan, { kind: 'content' }>,
+  file: FileSource,
+): Payload | Promise<Payload | undefined> {
+  // Of all empty bodies, only the string passes through koa-compress and @koa/etag unchanged.
+  if (plan.kind === 'offload') return { body: '', pointer: plan.offloadHeaders };
+  if (plan.kind === 'head') return { body: Readable.from([]), length: plan.length };
+  if (plan.kind === 'empty') return {};
+  return Promise.resolve(file.url?.(plan.url)).then((url) =>
+    url === undefined ? undefined : { body: '', pointer: { Location: asciiUrl(url) } },
+  );
+}
+
+/** Opens the file and reads its first bytes, so that a source that fails at once gives an ordinary error. */
+export async function contentPayload(
+  plan: Extract<Plan, { kind: 'content' }>,
+  sending: Sending,
+): Promise<Payload> {
+  const { scope, snapshot, limitRate, isLastChance } = sending;
+  const content = bodyOf(plan, snapshot.info.size, (range) =>
+    readSnapshot(snapshot, scope, { range, isLastChance }),
+  );
+  const { length, headers } = content;
+  const source = await content.open();
+  const reader = limitRate ? throttled(source, limitRate) : source;
+  scope.defer(() => reader.close());
+  const first = await reader.read().catch((error: unknown) => {
+    reader.close();
+    throw error;
+  });
+
+  // A range stays a stream, because @koa/etag would give a Buffer an ETag of its own.
+  if (!first || (first.length === length && !plan.ranges)) {
+    reader.close();
+    return { body: first ?? Buffer.alloc(0), length: first?.length ?? 0, headers };
+  }
+  const body: BodyStream = new BodyStream(first, reader, (error) => sending.onFailure(error, body));
+  // Middleware may be waiting for `end` or `error`, and would wait for ever after a silent close.
+  scope.defer(() => {
+    // The event cannot wait for the next tick, because Koa removes the listeners when a socket fails.
+    if (scope.ending?.result === 'aborted' && !body.destroyed) body.destroy().emit('error', prematureClose());
+  });
+  return { body, length, headers };
+}
+
+function prematureClose(): Error {
+  return Object.assign(new Error('Premature close'), { code: 'ERR_STREAM_PREMATURE_CLOSE' });
+}

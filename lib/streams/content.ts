@@ -1,0 +1,110 @@
+// Converts the kinds of content that apps give us into readers.
+import { isErrored, isReadable, Readable, Stream } from 'node:stream';
+import { types } from 'node:util';
+import destroy from 'destroy';
+import { isRecord, isTextOrBytes } from '../check-options.js';
+import { DownloadError, ignore } from '../errors.js';
+import { BatchReader } from './batch-reader.js';
+import { ByteStreamReader } from './byte-stream-reader.js';
+import { bytesReader, type Reader } from './reader.js';
+
+/** A stream, or any iterable, of bytes or text. Text is sent as UTF-8. */
+export type Chunks = AsyncIterable<Uint8Array | string> | Iterable<Uint8Array | string>;
+
+/** The part of a `Blob` or `File` that is needed. Node's and the DOM's types both match it. */
+export interface BlobLike {
+  /** The length in bytes. */
+  readonly size: number;
+  /** The media type, or `''`. */
+  readonly type: string;
+  /** Returns a part of the content. */
+  slice(start?: number, end?: number): BlobLike;
+  /** Reads the content. */
+  arrayBuffer(): Promise<ArrayBuffer>;
+}
+
+export type Content = string | Uint8Array | ArrayBuffer | BlobLike | Chunks;
+
+const BLOB_STEP_BYTES = 1024 * 1024;
+
+export function isAsyncIterable(value: unknown): value is AsyncIterable<unknown> {
+  return typeof value === 'object' && value !== null && Symbol.asyncIterator in value;
+}
+
+export function isIterable(value: unknown): value is Iterable<unknown> {
+  return typeof value === 'object' && value !== null && Symbol.iterator in value;
+}
+
+// These check the shape, because `instanceof` fails across realms and for polyfills.
+export function isBlob(value: unknown): value is BlobLike {
+  return isRecord(value) && typeof value.arrayBuffer === 'function' && typeof value.slice === 'function';
+}
+
+function isWebStream(value: unknown): value is ReadableStream<unknown> {
+  return isRecord(value) && typeof value.getReader === 'function';
+}
+
+export function isInMemory(value: unknown): value is string | Uint8Array | ArrayBuffer {
+  return isTextOrBytes(value) || types.isArrayBuffer(value);
+}
+
+/** Views bytes as a Buffer without copying them, or encodes text. */
+export function toBuffer(content: string | Uint8Array | ArrayBuffer): Buffer {
+  if (typeof content === 'string') return Buffer.from(content);
+  if (types.isArrayBuffer(content)) return Buffer.from(content);
+  return Buffer.from(content.buffer, content.byteOffset, content.byteLength);
+}
+
+/** Closes a stream that nobody will read. */
+export function discard(content: unknown): void {
+  if (content instanceof Stream) destroy(content.on('error', ignore));
+  else if (isWebStream(content)) content.cancel().catch(ignore);
+}
+
+/** Whether a stream has been read to its end. Reading it again would look like an empty file. */
+export function isSpent(content: unknown): boolean {
+  if (content instanceof Readable) return content.readableEnded;
+  return (
+    isWebStream(content) &&
+    Readable.isDisturbed(content as never) &&
+    !isReadable(content as never) &&
+    !isErrored(content as never)
+  );
+}
+
+export function streamSpent(advice: string): DownloadError {
+  return new DownloadError(`A stream can be read only once; ${advice}`, { code: 'STREAM_SPENT' });
+}
+
+export function contentReader(content: Content): Reader {
+  if (isInMemory(content)) return bytesReader(toBuffer(content));
+  if (isBlob(content)) return new BatchReader(blobChunks(content));
+  if (isSpent(content)) throw streamSpent('this one had ended before the download began');
+  if (content instanceof Readable && !content.readableObjectMode) return new ByteStreamReader(content);
+  if (isWebStream(content)) return new BatchReader(webChunks(content));
+  if (!isAsyncIterable(content) && !isIterable(content)) {
+    throw new TypeError(
+      `Content must be text, bytes, a Blob, a stream or an iterable, not ${typeof content}`,
+    );
+  }
+  // The iterator reports an error when it is next called. Until then, the event must not be unhandled.
+  if (content instanceof Stream) content.on('error', ignore);
+  const iterator = isAsyncIterable(content) ? content[Symbol.asyncIterator]() : content[Symbol.iterator]();
+  return new BatchReader(iterator, () => discard(content));
+}
+
+// A web stream's own iterator cannot be closed while it waits for a chunk. Its reader can.
+function webChunks(stream: ReadableStream<unknown>): AsyncIterator<unknown> {
+  const reader = stream.getReader();
+  return {
+    next: () => reader.read() as Promise<IteratorResult<unknown>>,
+    return: () => reader.cancel().then(() => ({ done: true, value: undefined })),
+  };
+}
+
+// Blob.stream() may copy the whole Blob at once.
+async function* blobChunks(blob: BlobLike): AsyncGenerator<Uint8Array> {
+  for (let offset = 0; offset < blob.size; offset += BLOB_STEP_BYTES) {
+    yield new Uint8Array(await blob.slice(offset, offset + BLOB_STEP_BYTES).arrayBuffer());
+  }
+}

@@ -1,0 +1,133 @@
+// Any combination of host, source, middleware, request body and disconnect keeps four invariants:
+// the process lives, a complete 2xx has the right bytes, there is one outcome, and nothing stays open.
+import assert from 'node:assert/strict';
+import { Readable, Writable } from 'node:stream';
+import { buffer } from 'node:stream/consumers';
+import { pipeline } from 'node:stream/promises';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { createGunzip, gunzipSync } from 'node:zlib';
+import cors from '@koa/cors';
+import etag from '@koa/etag';
+import test from 'ava';
+import fc from 'fast-check';
+import compress from 'koa-compress';
+import {
+  downloads,
+  downloadView,
+  HttpFile,
+  interceptDownloads,
+  LocalFile,
+  VirtualFile,
+  ZipFile,
+} from '../../lib/index.js';
+import { KOAS } from '../helpers/app.js';
+import { until } from '../helpers/client.js';
+import { descriptorsIn, folder, noise, plainFile } from '../helpers/files.js';
+import { hostApp, HOSTS } from '../helpers/hosts.js';
+import { origin, sendBytes } from '../helpers/origin.js';
+import { forAll } from '../helpers/property.js';
+
+const LARGE = Buffer.from(noise(400_000).toString('hex'));
+const SMALL = LARGE.subarray(0, 3000);
+
+const MIDDLEWARE = {
+  downloads: () => downloads(),
+  interceptor: () => interceptDownloads(() => nextTurn()),
+  compress: () => compress({ br: false }),
+  etag: () => etag(),
+  cors: () => cors(),
+  'error handler': () => (ctx, next) =>
+    next().catch(() => Object.assign(ctx, { status: 503, body: 'Sorry' })),
+};
+
+const BODY_USES = {
+  'no body': undefined,
+  ignored: () => {},
+  read: (ctx) => buffer(ctx.req),
+  async abandoned(ctx) {
+    for await (const chunk of ctx.req) return chunk;
+  },
+  'a failed pipeline': (ctx) =>
+    pipeline(ctx.req, createGunzip(), new Writable({ write: (_chunk, _encoding, done) => done() })).catch(
+      () => {},
+    ),
+};
+
+/** Each source gives the file and its bytes. `opened` counts what it holds open. */
+function sourcesOf(root, url, opened) {
+  async function* generate(isFailing) {
+    opened.count++;
+    try {
+      for (let at = 0; at < LARGE.length; at += 50_000) yield LARGE.subarray(at, at + 50_000);
+      if (isFailing) throw new Error('boom');
+    } finally {
+      opened.count--;
+    }
+  }
+  const stream = () => (opened.count++, Readable.from([LARGE]).once('close', () => opened.count--));
+  const name = 'a.txt';
+  return {
+    small: [() => new LocalFile('small.txt', { root }), SMALL],
+    large: [() => new LocalFile('large.txt', { root }), LARGE],
+    missing: [() => new LocalFile('none', { root })],
+    generator: [() => new VirtualFile(() => generate(false), { name }), LARGE],
+    failing: [() => new VirtualFile(() => generate(true), { name })],
+    stream: [() => new VirtualFile(stream(), { name }), LARGE],
+    custom: [() => plainFile(LARGE, { seekable: false, open: async () => stream() }), LARGE],
+    remote: [() => new HttpFile(`${url}/a.txt`), LARGE],
+    zip: [() => new ZipFile([new LocalFile('large.txt', { root }), new HttpFile(`${url}/a.txt`)])],
+  };
+}
+
+test('every combination keeps the invariants', async (t) => {
+  const root = await folder(t, { 'small.txt': SMALL, 'large.txt': LARGE });
+  const upstream = await origin(t, (request, response) => sendBytes(request, response, LARGE));
+  const opened = { count: 0 };
+  const sources = sourcesOf(root, upstream.url, opened);
+  sources.zip.push(await buffer(await sources.zip[0]().open()));
+  const oneOf = (choices) => fc.constantFrom(...Object.keys(choices));
+  const combination = fc.record({
+    host: oneOf(HOSTS),
+    koa: fc.nat(1),
+    source: oneOf(sources),
+    order: fc.shuffledSubarray(Object.keys(MIDDLEWARE), { maxLength: 4 }),
+    bodyUse: oneOf(BODY_USES),
+    range: fc.boolean(),
+    leave: fc.constantFrom(undefined, undefined, 'at once', 'after the headers', 'after some bytes'),
+  });
+  const results = new Set();
+
+  async function check({ host, koa, source, order, bodyUse, range, leave }) {
+    const [make, bytes] = sources[source];
+    const cleanUps = [];
+    const counts = { entered: 0, returned: 0, begun: 0 };
+    const { ask, outcomes } = await hostApp(
+      { teardown: (cleanUp) => cleanUps.push(cleanUp) },
+      host,
+      KOAS[koa][1],
+      (_ctx, next) => (counts.entered++, next().finally(() => counts.returned++)),
+      ...order.map((name) => MIDDLEWARE[name]()),
+      downloadView(async (ctx) => (await BODY_USES[bodyUse]?.(ctx), counts.begun++, make())),
+    );
+    const upload = BODY_USES[bodyUse] && { method: 'POST', body: noise(40_000) };
+    const headers = {
+      'accept-encoding': 'gzip',
+      origin: 'http://localhost',
+      ...(range && { range: 'bytes=100-' }),
+    };
+    const response = await ask({ path: '/', headers, leave, ...upload });
+
+    if (response.complete && response.status < 300) {
+      const body = response.headers['content-encoding'] ? gunzipSync(response.body) : response.body;
+      assert(bytes && body.equals(bytes.subarray(response.status === 206 ? 100 : 0)), 'wrong bytes');
+    } else assert(leave || !bytes, `a healthy download ended with ${response.status}`);
+    await until(() => counts.returned === counts.entered && outcomes.length >= counts.begun);
+    await until(() => opened.count + upstream.open + descriptorsIn(root) === 0);
+    assert.equal(outcomes.length, counts.begun);
+    for (const { result } of outcomes) results.add(result);
+    for (const cleanUp of cleanUps) cleanUp();
+  }
+
+  await forAll(t, [combination], check, 600);
+  t.deepEqual([...results].sort(), ['aborted', 'completed', 'failed', 'partial']);
+});
