@@ -1,16 +1,11 @@
-import { join } from 'node:path';
+import { Readable } from 'node:stream';
+import fastifySend from '@fastify/send';
 import { send as koaSend } from '@koa/send';
 import type { Middleware } from 'koa';
-import {
-  downloadView,
-  LocalFile,
-  VirtualFile,
-  xAccelRedirect,
-  ZipFile,
-  type DownloadFile,
-} from 'koa-downloadview';
+import { downloadView, LocalFile, VirtualFile, xAccelRedirect, HttpFile } from 'koa-downloadview';
 import send from 'send';
 import sirv from 'sirv';
+import { ZIP_CONTENDERS } from './zip-contenders.js';
 
 const fileView = (root: string): Middleware =>
   downloadView((ctx) => new LocalFile(ctx.path.slice(1), { root }));
@@ -19,7 +14,12 @@ function* zeros(size: number): Generator<Buffer> {
   for (let left = size; left > 0; left -= 65536) yield Buffer.alloc(Math.min(left, 65536));
 }
 
-/** Each app that is measured, as its middleware. The argument is a folder, or for `s3` an endpoint. */
+// eslint-disable-next-line @typescript-eslint/require-await -- It stands for a database cursor whose rows are ready.
+async function* shortRows(count: number): AsyncGenerator<string> {
+  for (let at = 0; at < count; at++) yield `${at},customer ${at % 977},open\n`;
+}
+
+/** Each app that is measured, as its middleware. The argument is a folder, or the URL of the store. */
 export const CONTENDERS = {
   ours: (root) => [fileView(root)],
   '@koa/send': (root) => [(ctx) => koaSend(ctx, ctx.path, { root })],
@@ -28,6 +28,13 @@ export const CONTENDERS = {
       ctx.respond = false;
       ctx.status = 200;
       send(ctx.req, ctx.path, { root }).pipe(ctx.res);
+    },
+  ],
+  '@fastify/send': (root) => [
+    async (ctx) => {
+      const { statusCode, headers, stream } = await fastifySend(ctx.req, ctx.path, { root });
+      ctx.respond = false;
+      stream.pipe(ctx.res.writeHead(statusCode, headers));
     },
   ],
   sirv(root) {
@@ -40,7 +47,7 @@ export const CONTENDERS = {
     ];
   },
 
-  'hand-off': (root) => [xAccelRedirect({ mediaRoot: root, mediaUrl: '/protected' }), fileView(root)],
+  offload: (root) => [xAccelRedirect({ mediaRoot: root, mediaUrl: '/protected' }), fileView(root)],
   unchecked: (root) => [
     xAccelRedirect({ mediaRoot: root, mediaUrl: '/protected', checkFile: false }),
     fileView(root),
@@ -67,13 +74,38 @@ export const CONTENDERS = {
     const storage = bucketAt(endpoint);
     return [downloadView((ctx) => storage.file(ctx.path.slice(1)), { serveMethod: 'serve' })];
   },
-  zip: (root) => [
-    downloadView((ctx) => {
-      const entry = (_: unknown, at: number): DownloadFile =>
-        new LocalFile(join('many', `${at}.bin`), { root, cache: false });
-      return new ZipFile(Array.from({ length: Number(ctx.path.slice(1)) }, entry));
-    }),
+  url: (endpoint) => [downloadView((ctx) => new HttpFile(endpoint + ctx.path))],
+  async 'SDK stream'(endpoint) {
+    const { objectStream } = await import('./store.js');
+    const open = objectStream(endpoint);
+    return [
+      async (ctx) => {
+        const { Body, ContentLength = 0 } = await open(ctx.path.slice(1));
+        ctx.body = Body;
+        ctx.length = ContentLength;
+      },
+    ];
+  },
+  async store() {
+    const { answerAsStore } = await import('./store.js');
+    return [
+      (ctx) => {
+        ctx.respond = false;
+        answerAsStore(ctx.req, ctx.res);
+      },
+    ];
+  },
+
+  rows: () => [
+    downloadView((ctx) => new VirtualFile(() => shortRows(Number(ctx.path.slice(1))), { name: 'a.csv' })),
   ],
+  'Readable.from': () => [
+    (ctx) => {
+      ctx.attachment('a.csv');
+      ctx.body = Readable.from(shortRows(Number(ctx.path.slice(1))));
+    },
+  ],
+  ...ZIP_CONTENDERS,
 } satisfies Record<string, (root: string) => Middleware[] | Promise<Middleware[]>>;
 
 export type Contender = keyof typeof CONTENDERS;

@@ -26,36 +26,43 @@ export async function wrk(
 
 const buffer = Buffer.alloc(1024 * 1024);
 
-/** Downloads once, reading up to 1 MiB at a time, and gives the body's length. wrk tops out near 1 GB/s. */
-export function download({ port, prefix }: Running, path: string): Promise<number> {
+/** Downloads once, reading up to 1 MiB at a time, and returns the bytes received. wrk tops out near 1 GB/s. */
+export function download({ port, prefix }: Running, path: string, headers = ''): Promise<number> {
   return new Promise((resolve, reject) => {
-    let length: number | undefined;
+    let head: string | undefined;
     let received = 0;
+    let ending = '';
     const callback = (count: number): boolean => {
-      if (length === undefined) {
-        const head = buffer.toString('latin1', 0, buffer.indexOf('\r\n\r\n') + 4);
-        length = Number(/^HTTP\/1.1 200 .*content-length: (\d+)/is.exec(head)?.[1]);
+      if (head === undefined) {
+        head = buffer.toString('latin1', 0, buffer.indexOf('\r\n\r\n') + 4);
         received -= head.length;
       }
       received += count;
+      ending = (ending + buffer.toString('latin1', Math.max(0, count - 5), count)).slice(-5);
       return true;
+    };
+    const isWhole = (): boolean => {
+      const length = /content-length: (\d+)/i.exec(head ?? '')?.[1];
+      return (
+        /^HTTP\/1.1 20[06] /.test(head ?? '') &&
+        (length ? received === Number(length) : ending === '0\r\n\r\n')
+      );
     };
     connect({ port, host: '127.0.0.1', onread: { buffer, callback } })
       .on('error', reject)
       .on('end', () =>
-        received === length
-          ? resolve(received)
-          : reject(new Error(`${path}: ${received} of ${String(length)} bytes`)),
+        isWhole() ? resolve(received) : reject(new Error(`${path} ended after ${received} bytes`)),
       )
-      .write(`GET ${prefix}${path} HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n\r\n`);
+      .write(`GET ${prefix}${path} HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n${headers}\r\n`);
   });
 }
 
-/** Keeps eight downloads going, and gives GB a second and the server's CPU seconds for each GB. */
+/** Keeps several downloads going, and returns GB a second and the server's CPU seconds for each GB. */
 export async function downloadFor(
   app: Running,
   path: string,
   seconds: number,
+  connections = 8,
 ): Promise<{ rate: number; cpu: number }> {
   const before = await app.usage();
   const start = performance.now();
@@ -66,7 +73,7 @@ export async function downloadFor(
       gigabytes += bytes / 1e9;
     }
   };
-  await Promise.all(Array.from({ length: 8 }, connection));
+  await Promise.all(Array.from({ length: connections }, connection));
   const elapsed = (performance.now() - start) / 1000;
   return { rate: gigabytes / elapsed, cpu: ((await app.usage()).cpuSeconds - before.cpuSeconds) / gigabytes };
 }

@@ -5,7 +5,6 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { download } from './load.js';
 import { withApp, type Running } from './processes.js';
-import { median } from './speed.js';
 import { startStore } from './store.js';
 
 const MIB = 1024 * 1024;
@@ -62,21 +61,4 @@ export async function huge(root: string): Promise<void> {
     );
   }
   store.server.close();
-}
-
-export async function zip(root: string): Promise<void> {
-  console.log('\nA ZIP of 4 KiB files: seconds, and resident MiB above an idle app');
-  for (const count of [1000, 10_000]) {
-    await withApp('zip', root, async (app) => {
-      const idle = await app.usage();
-      const times: number[] = [];
-      while (times.length < 5) {
-        const start = performance.now();
-        await download(app, `/${count}`);
-        times.push((performance.now() - start) / 1000);
-      }
-      const growth = ((await app.usage()).peakRss - idle.rss) / MIB;
-      console.log(`  ${`${count} entries`.padEnd(28)}${median(times).toFixed(2)}, ${growth.toFixed(0)}`);
-    });
-  }
 }

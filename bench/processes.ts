@@ -11,6 +11,8 @@ export interface Usage {
   readonly cpuSeconds: number;
   readonly rss: number;
   readonly peakRss: number;
+  /** The longest delay of the event loop since the last question. */
+  readonly longestStopMs: number;
 }
 
 export interface Running {
@@ -60,7 +62,7 @@ export async function startNginx(root: string): Promise<Running> {
   return {
     port,
     prefix: '/files',
-    usage: () => Promise.resolve({ cpuSeconds: NaN, rss: NaN, peakRss: NaN }),
+    usage: () => Promise.resolve({ cpuSeconds: NaN, rss: NaN, peakRss: NaN, longestStopMs: NaN }),
     stop: () => child.kill(),
   };
 }

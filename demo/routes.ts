@@ -8,6 +8,7 @@ import {
   type DownloadOptions,
   type SignedLinks,
   type Storage,
+  type ZipInput,
 } from 'koa-downloadview';
 import { requireLogin, type State } from './accounts.js';
 import { csvOf } from './csv.js';
@@ -21,12 +22,19 @@ export function downloadRoutes(records: Records, storage: Storage, links: Signed
   const authorize = (ctx: Context, { owner }: Document): boolean => owner === ctx.state.account;
   const own = { load, authorize, options, storage, fileField: 'key' } as const;
 
-  const everything = downloadView((ctx: Context) => {
-    const entries = records
-      .documentsOf(ctx.state.account)
-      .map(({ key, name }) => ({ file: storage.file(key), name }));
-    return new ZipFile(entries, { name: 'vault.zip' });
+  const entryOf = ({ key, name, added }: Document): ZipInput => ({
+    file: storage.file(key),
+    name,
+    lastModified: added,
   });
+  const everything = downloadView(
+    (ctx: Context) =>
+      new ZipFile(() => records.documentsOf(ctx.state.account).map(entryOf), {
+        name: 'vault.zip',
+        onMissing: (name) =>
+          new VirtualFile('This file is no longer in the vault.', { name: `${name}.missing.txt` }),
+      }),
+  );
   const list = downloadView(
     (ctx: Context) =>
       new VirtualFile(() => csvOf(records.documentsOf(ctx.state.account)), { name: 'vault.csv' }),

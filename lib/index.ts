@@ -20,7 +20,8 @@ export {
   type VirtualFileOptions,
   type VirtualInput,
 } from './files/virtual-file.js';
-export { ZipFile, type ZipEntry, type ZipFileOptions } from './files/zip-file.js';
+export { ZipFile, type ZipEntries, type ZipFileOptions, type ZipFolderOptions } from './files/zip-file.js';
+export type { ZipEntry, ZipEntryOptions, ZipInput } from './files/zip/entries.js';
 
 export { FileSystemStorage, type FileSystemStorageOptions } from './storage/file-system-storage.js';
 export { MemoryStorage } from './storage/memory-storage.js';

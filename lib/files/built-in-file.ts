@@ -1,12 +1,14 @@
 import { Stream, type Readable } from 'node:stream';
 import { DownloadError, FileChangedError } from '../errors.js';
 import { ReaderStream } from '../streams/reader-stream.js';
-import type { DownloadFile, OpenOptions, StatOptions } from './download-file.js';
+import type { DownloadFile, FileSource, OpenOptions, StatOptions } from './download-file.js';
 import type { FileInfo } from './metadata.js';
 import type { Intent, Snapshot, SourceScope } from './snapshot.js';
 
 /** The method that each built-in source implements. @internal */
 export const SNAPSHOT = Symbol('snapshot');
+/** The method of a source that is made of other sources. @internal */
+export const PARTS = Symbol('parts');
 /** Carries `isLastChance` through the public `open()`, for sources that wrap a built-in one. @internal */
 export const LAST_CHANCE = Symbol('last chance');
 
@@ -20,6 +22,9 @@ export abstract class BuiltInFile implements DownloadFile {
 
   /** @internal */
   abstract [SNAPSHOT](scope: SourceScope, intent: Intent): Promise<Snapshot>;
+
+  /** The sources to release in this one's place. @internal */
+  [PARTS]?(): Iterable<FileSource> | undefined;
 
   /** Describes the file without reading it. Rejects with `FileNotFoundError` if it does not exist. */
   async stat({ signal }: StatOptions = {}): Promise<FileInfo> {

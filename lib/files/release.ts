@@ -1,11 +1,15 @@
+import { BuiltInFile, PARTS } from './built-in-file.js';
 import type { FileSource } from './download-file.js';
 
-/** Calls `afterDownload()` on each file. It returns a promise only if there is something to wait for. */
-export function releaseAll(files: Iterable<FileSource>): Promise<void> | undefined {
+/** Calls `afterDownload()` once on each file. It returns a promise only if there is something to wait for. */
+export function releaseAll(files: Set<FileSource>): Promise<void> | undefined {
   const pending: Promise<unknown>[] = [];
   for (const file of files) {
+    // An archive's entries join the set, because one of them may be in it already.
+    const parts = file instanceof BuiltInFile ? file[PARTS]?.() : undefined;
+    for (const part of parts ?? []) files.add(part);
     try {
-      const result = file.afterDownload?.();
+      const result = parts ? undefined : file.afterDownload?.();
       if (result) pending.push(Promise.resolve(result));
     } catch (error) {
       // eslint-disable-next-line @typescript-eslint/prefer-promise-reject-errors -- It is passed on as it is.

@@ -34,6 +34,11 @@ export interface Snapshot {
   readonly info: FileInfo;
   /** Where an HTTP origin's redirects led. */
   readonly location?: URL | undefined;
+  /** Whether each read costs a round trip over the network. */
+  readonly isRemote?: boolean;
+  readonly isExecutable?: boolean;
+  /** Text that only exactly this content has, within this process. It is undefined if a change could go unnoticed. */
+  identity?(): string | undefined;
   /** Opens this version, or rejects with `FileChangedError`. */
   read(scope: SourceScope, options: ReadOptions): Promise<Reader>;
 }

@@ -1,83 +1,190 @@
+import { basename, resolve } from 'node:path';
 import {
+  aBoolean,
+  aFolder,
+  aFunction,
   aString,
   checkOptions,
   checkValue,
-  isRecord,
   whole,
   type Rule,
   type Rules,
 } from '../check-options.js';
-import { DownloadError } from '../errors.js';
-import { BuiltInFile, SNAPSHOT } from './built-in-file.js';
-import { isFileSource, type DownloadFile, type FileSource } from './download-file.js';
+import { isAsyncIterable, isIterable } from '../streams/content.js';
+import { Turns } from '../streams/turns.js';
+import { BuiltInFile, PARTS, SNAPSHOT } from './built-in-file.js';
+import type { FileSource } from './download-file.js';
 import { releaseAll } from './release.js';
-import type { Snapshot, SourceScope } from './snapshot.js';
+import type { Intent, Snapshot, SourceScope } from './snapshot.js';
 import { archiveReader } from './zip/archive-reader.js';
+import { describeEntries } from './zip/describe-entries.js';
+import { addEntry, toListed, type Listed, type ZipInput } from './zip/entries.js';
+import { listFolder, type FolderOptions } from './zip/folder.js';
 import { planArchive } from './zip/plan.js';
 
-/** A file in an archive: a wrapper under its own name, or under another, in which slashes make folders. */
-export type ZipEntry = DownloadFile | { readonly file: DownloadFile; readonly name?: string | undefined };
+type EntryList = Iterable<ZipInput> | AsyncIterable<ZipInput>;
 
-/** For {@link ZipFile}. */
+/** The entries of an archive. A function is called for each download, when the archive is first needed. */
+export type ZipEntries =
+  EntryList | ((options: { signal: AbortSignal | undefined }) => EntryList | PromiseLike<EntryList>);
+
+// eslint-disable-next-line @typescript-eslint/no-invalid-void-type -- It lets `onMissing` only log.
+type Replacement = ZipInput | null | undefined | void;
+
+/** Options for {@link ZipFile}. */
 export interface ZipFileOptions {
   /** The name that the client saves it under. Default: `'download.zip'`. */
   name?: string | undefined;
-  /** More entries than this are refused. Default: 100000. */
+  /** More entries than this are an error. Default: 100000. */
   maxEntries?: number | undefined;
+  /** Deflates the entries whose type is compressible. The archive then has no length and cannot resume. Default: `false`. */
+  compress?: boolean | undefined;
+  /**
+   * How many entries may be read at once. Default: 16 for `HttpFile` and S3 entries of up to 1 MiB, and 1 for all
+   * others, because generators may share a database connection.
+   */
+  concurrency?: number | undefined;
+  /** Called for a missing entry. Return another entry to replace it, or nothing to leave it out. Default: 404. */
+  onMissing?: ((name: string) => Replacement | PromiseLike<Replacement>) | undefined;
 }
 
-const RULES: Rules<ZipFileOptions> = { name: aString, maxEntries: whole('entries', 1) };
+/** Options for {@link ZipFile.fromFolder}. The default `name` is the folder's name with `.zip`. */
+export interface ZipFolderOptions extends ZipFileOptions, FolderOptions {}
 
-const ENTRIES: Rule = {
-  expected: 'a list of file wrappers',
-  test: (value) => typeof value === 'object' && value !== null && Symbol.iterator in value,
+const MAX_ENTRIES = 100_000;
+const DESCRIBED_AT_ONCE = 32;
+
+const RULES: Rules<ZipFileOptions> = {
+  name: aString,
+  maxEntries: whole('entries', 1),
+  compress: aBoolean,
+  concurrency: whole('entries', 1),
+  onMissing: aFunction,
 };
 
-const ENTRY: Rule = {
-  expected: 'a file wrapper, or { file, name }',
-  test: (value) =>
-    isFileSource(value) ||
-    (isRecord(value) && isFileSource(value.file) && typeof (value.name ?? '') === 'string'),
+const FOLDER_RULES: Rules<ZipFolderOptions> = {
+  root: aFolder,
+  filter: aFunction,
+  dotFiles: aBoolean,
+  ...RULES,
+};
+
+const LIST: Rule = {
+  expected: 'a list of files, an async iterable of them, or a function that returns either',
+  test: (value) => isIterable(value) || isAsyncIterable(value),
 };
 
 /**
- * Files of any source as one archive, made while it is sent. Entries are stored, not deflated, so its length is
- * known if theirs are. It resumes safely if each also has an ETag or a date.
+ * Files from any source as one ZIP archive, which is built while it is sent. If every entry has a known size, the
+ * archive has an exact length and supports ranges. If each also has an ETag or a date, a download can resume.
+ *
+ * @example
+ * ```ts
+ * new ZipFile([storage.file('a1b2'), { file: storage.file('c3d4'), name: '2026/March.pdf' }], { name: 'all.zip' });
+ * ```
  */
 export class ZipFile extends BuiltInFile {
   readonly name: string;
+  /** Ranges are offered whenever the length is known. */
   readonly seekable = true;
-  readonly #sources: { file: FileSource; name: string }[] = [];
+  readonly #options: ZipFileOptions;
+  readonly #list: (scope: SourceScope) => Listed[] | Promise<Listed[]>;
+  /** The entries that belong to this object, and not to one download of it. */
+  readonly #held: Listed[] = [];
 
-  constructor(entries: Iterable<ZipEntry>, options: ZipFileOptions = {}) {
+  constructor(entries: ZipEntries, options: ZipFileOptions = {}) {
     super();
-    checkValue('ZipFile', 'entries', entries, ENTRIES);
-    checkOptions('ZipFile', options, RULES);
-    const { name = 'download.zip', maxEntries = 100_000 } = options;
+    if (typeof entries !== 'function') checkValue('ZipFile', 'entries', entries, LIST);
+    this.#options = { ...checkOptions<ZipFileOptions>('ZipFile', options, RULES) };
+    const { name = 'download.zip', maxEntries = MAX_ENTRIES } = options;
     this.name = name;
-    for (const entry of entries) {
-      if (this.#sources.length === maxEntries) {
-        const message = `ZipFile: there are more than ${maxEntries} entries; raise "maxEntries" to allow that`;
-        throw new DownloadError(message, { code: 'TOO_MANY_ENTRIES' });
-      }
-      checkValue('ZipFile', `entries[${this.#sources.length}]`, entry, ENTRY);
-      const file = isFileSource(entry) ? entry : (entry as { file: FileSource }).file;
-      this.#sources.push({ file, name: entry.name ?? file.name });
+    if (typeof entries === 'function') {
+      this.#list = async (scope) => this.#collect(await entries({ signal: scope.signal }), scope);
+    } else if (isIterable(entries)) {
+      const list: Listed[] = [];
+      for (const entry of entries) this.#held.push(addEntry(list, entry, maxEntries));
+      this.#list = () => list;
+    } else {
+      // An iterator can be read only once, so later downloads reuse its entries.
+      let list: Promise<Listed[]> | undefined;
+      this.#list = () => (list ??= this.#collect(entries, { signal: undefined }));
     }
+  }
+
+  /**
+   * A folder and all below it, sorted by name and with its empty folders. It is listed when the archive is first
+   * needed. Special files, and symlinks that lead outside the folder, are left out.
+   *
+   * @example
+   * ```ts
+   * router.get('/albums/:name', downloadView((ctx) => ZipFile.fromFolder(ctx.params.name, { root: '/srv/albums' })));
+   * ```
+   */
+  static fromFolder(path: string, options: ZipFolderOptions = {}): ZipFile {
+    checkValue('ZipFile.fromFolder', 'path', path, aString);
+    checkOptions('ZipFile.fromFolder', options, FOLDER_RULES);
+    const { root, filter, dotFiles, ...rest } = options;
+    const { name = `${basename(resolve(root ?? '', path)) || 'download'}.zip`, maxEntries = MAX_ENTRIES } =
+      rest;
+    return new ZipFile(() => listFolder(path, { root, filter, dotFiles }, maxEntries), { ...rest, name });
   }
 
   /** Passes the call on to every entry. */
   afterDownload(): void | Promise<void> {
-    return releaseAll(new Set(this.#sources.map(({ file }) => file)));
+    return releaseAll(new Set(this.#heldFiles()));
   }
 
   /** @internal */
-  async [SNAPSHOT](scope: SourceScope): Promise<Snapshot> {
-    const plan = await planArchive(this.#sources, scope.signal);
+  override [PARTS](): Iterable<FileSource> | undefined {
+    return this.afterDownload === ZipFile.prototype.afterDownload ? this.#heldFiles() : undefined;
+  }
+
+  /** @internal */
+  async [SNAPSHOT](scope: SourceScope, { read, expected }: Intent): Promise<Snapshot> {
+    const { compress = false, concurrency, onMissing } = this.#options;
+    const described = await describeEntries(await this.#list(scope), scope, {
+      intent: { read: (read ?? expected) && 'later', mustExist: onMissing !== undefined },
+      atOnce: concurrency === undefined ? DESCRIBED_AT_ONCE : Math.max(concurrency, DESCRIBED_AT_ONCE / 2),
+      replace:
+        onMissing &&
+        (async (name) => {
+          const entry = await onMissing(name);
+          return entry
+            ? this.#hold(
+                toListed(entry, () => 'onMissing()'),
+                scope,
+              )
+            : undefined;
+        }),
+    });
+    const plan = await planArchive(described, compress);
     return {
       // There is no date, because that of the newest entry would stay the same when another is removed.
-      info: { size: plan.size, etag: plan.etag, contentType: 'application/zip' },
-      read: ({ signal }, { range }) => Promise.resolve(archiveReader(plan, range, signal)),
+      info: { size: plan.layout?.size, etag: plan.etag, contentType: 'application/zip' },
+      read: ({ signal }, { range }) => Promise.resolve(archiveReader(plan, range, concurrency, signal)),
     };
+  }
+
+  async #collect(entries: EntryList, scope: SourceScope): Promise<Listed[]> {
+    checkValue('ZipFile', 'entries', entries, LIST);
+    const list: Listed[] = [];
+    const turns = new Turns();
+    for await (const entry of entries) {
+      this.#hold(addEntry(list, entry, this.#options.maxEntries ?? MAX_ENTRIES), scope);
+      scope.signal?.throwIfAborted();
+      if (turns.isOver) await turns.next();
+    }
+    return list;
+  }
+
+  /** Sees that the entry's `afterDownload()` will be called. */
+  #hold(entry: Listed, scope: SourceScope): Listed {
+    if (entry.file && scope.adopt) scope.adopt(entry.file);
+    else this.#held.push(entry);
+    return entry;
+  }
+
+  *#heldFiles(): Generator<FileSource> {
+    for (const { file } of this.#held) if (file) yield file;
   }
 }

@@ -62,17 +62,13 @@ export function mustAnswerLocally(
   theirs: Validators | 'hidden' | 'unreliable',
 ): boolean {
   if (theirs === 'hidden') return Boolean(headers['if-match'] ?? headers['if-unmodified-since']);
-  if (theirs === 'unreliable') return isConditional(headers);
+  if (theirs === 'unreliable') return Object.keys(headers).some((name) => name.startsWith('if-'));
   return (
     checkPreconditions(method, headers, ours) === 304 ||
     checkPreconditions(method, headers, theirs) === 412 ||
     // S3 ignores If-Range.
     (headers.range !== undefined && !ifRangeHolds(headers, theirs))
   );
-}
-
-export function isConditional(headers: IncomingHttpHeaders): boolean {
-  return Object.keys(headers).some((name) => name.startsWith('if-'));
 }
 
 function planOffload(request: PlanRequest, options: ResolvedOptions, file: PlanFile, offload: Offload): Plan {

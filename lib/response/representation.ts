@@ -63,8 +63,12 @@ export function headersOf(
   if (encoding) headers['Content-Encoding'] = encoding;
   if (sandbox) headers['Content-Security-Policy'] = sandbox;
   if (etag) headers.ETag = etag;
-  // A date in the future would hide every change until then (RFC 9110, 8.8.2.1).
-  if (lastModified) headers['Last-Modified'] = new Date(Math.min(lastModified.getTime(), now)).toUTCString();
+  // A date in the future would hide every change until then (RFC 9110, 8.8.2.1). Swift only rounds up to a second.
+  if (lastModified) {
+    headers['Last-Modified'] = (
+      lastModified.getTime() > now + 1000 ? new Date(now) : lastModified
+    ).toUTCString();
+  }
   return headers;
 }
 

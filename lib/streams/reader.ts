@@ -92,6 +92,14 @@ export function prefixed(head: Buffer, source: Reader): Reader {
   };
 }
 
+/** Puts back chunks that have already been read from a source. */
+export function unshifted(chunks: Buffer[], source: Reader): Reader {
+  return {
+    read: (lend) => (chunks.length > 0 ? Promise.resolve(chunks.shift()) : source.read(lend)),
+    close: () => source.close(),
+  };
+}
+
 /** Reads parts in turn. The next is asked for only when the one before has ended, so one is open at a time. */
 export function sequence(parts: AsyncIterator<Reader, void>): Reader {
   let current: Reader | undefined;
@@ -103,6 +111,7 @@ export function sequence(parts: AsyncIterator<Reader, void>): Reader {
         const chunk = await current?.read(lend);
         if (chunk) return chunk;
         current?.close();
+        current = undefined;
         const next = await parts.next();
         if (next.done) return undefined;
         current = next.value;

@@ -135,7 +135,7 @@ test('names are numbered, and kept inside the folder', (t) => {
     'C:\\Windows\\.. \\x': 'C_/Windows/x',
     etc: 'etc (2)',
     '..': 'file',
-    '10:30\n.txt': '10:30_.txt',
+    '10:30\n.txt': '10_30_.txt',
   };
   t.deepEqual(entryNames(Object.keys(names)), Object.values(names));
 });

@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { open } from 'node:fs/promises';
 import { join } from 'node:path';
 import { crc32 } from 'node:zlib';
-import { centralHeader, dataDescriptor, endRecords, localHeader } from '../../lib/files/zip/records.js';
+import { centralHeader, endRecords, localHeader } from '../../lib/files/zip/records.js';
 import { ZipFile } from '../../lib/index.js';
 import { folder, plainFile } from '../helpers/files.js';
 import { testWith } from '../helpers/programs.js';
@@ -23,20 +23,20 @@ testWith('python3')('sizes and offsets from 4 GiB on are read back', async (t) =
       offset += bytesWritten;
     };
 
-    const huge = { name: 'huge', size, crc: 0, offset };
+    const shared = { time: 0, mode: 0o100644, isStored: true };
+    const huge = { ...shared, name: 'huge', size, packedSize: size, crc: 1, offset };
     await write(localHeader(huge));
     offset += size;
-    await write(dataDescriptor(huge));
-    const after = { name: 'after', size: 5, crc: crc32('hello'), offset };
-    await write(Buffer.concat([localHeader(after), Buffer.from('hello'), dataDescriptor(after)]));
-    const directory = Buffer.concat([huge, after].map(centralHeader));
+    const after = { ...shared, name: 'after', size: 5, packedSize: 5, crc: crc32('hello'), offset };
+    await write(Buffer.concat([localHeader(after), Buffer.from('hello')]));
+    const directory = Buffer.concat([huge, after].map((entry) => centralHeader(entry, entry)));
     await write(Buffer.concat([directory, endRecords(2, directory.length, offset)]));
     await handle.close();
 
     t.is(String(execFileSync('python3', ['-c', READ, path])), `${size} hello\n`);
     const zip = new ZipFile([
-      plainFile('', { name: 'huge', info: { size } }),
-      plainFile('hello', { name: 'after' }),
+      plainFile('', { name: 'huge', info: { size, crc32: 1 } }),
+      plainFile('hello', { name: 'after', info: { crc32: after.crc } }),
     ]);
     t.is((await zip.stat()).size, offset);
   }

@@ -19,6 +19,11 @@ const INSTALLED = {
   caddy: () => which('caddy'),
   chromium: () => which('chromium'),
   unzip: () => which('unzip'),
+  'p7zip-full': () => which('7z'),
+  'libarchive-tools': () => which('bsdtar'),
+  'default-jdk-headless': () => which('java') && which('javac'),
+  aria2: () => which('aria2c'),
+  'docker-compose': () => which('docker-compose'),
   python3: () => which('python3'),
   'python3-swift': () => existsSync('/usr/lib/python3/dist-packages/swift'),
 };

@@ -4,7 +4,9 @@ import type { FileInfo } from '../metadata.js';
 import type { Intent, ReadOptions, Snapshot, SourceScope } from '../snapshot.js';
 import { fingerprintOf, openDiskReader } from './disk-reader.js';
 import { locate, type Located } from './locate.js';
-import { isSmall, readSmall } from './small-files.js';
+import { COARSE_TICK_MS, isSmall, readSmall } from './small-files.js';
+
+const FINE_TICK_MS = 20;
 
 /** Describes the regular file at an absolute path. With `root`, the file must really be inside that folder. */
 export async function diskSnapshot(
@@ -34,6 +36,19 @@ class DiskSnapshot implements Snapshot {
       : { size, lastModified: new Date(mtimeMs), etag: `"${size}-${Math.round(mtimeMs * 1000)}"` };
     this.#found = found;
     this.#mayCache = mayCache;
+  }
+
+  get isExecutable(): boolean {
+    return (this.#found.stats.mode & 0o111) !== 0;
+  }
+
+  identity(): string | undefined {
+    const { path, stats } = this.#found;
+    const { dev, ino, size, mtimeMs, ctimeMs } = stats;
+    // A second write within one tick of the file system's clock would keep the same timestamps.
+    const tickMs = ctimeMs % 1000 === 0 ? COARSE_TICK_MS : FINE_TICK_MS;
+    const isSettled = this.#mayCache && Date.now() - ctimeMs > tickMs;
+    return isSettled ? `disk ${dev} ${ino} ${size} ${mtimeMs} ${ctimeMs} ${path}` : undefined;
   }
 
   async read(_scope: SourceScope, { range, isLastChance = false }: ReadOptions): Promise<Reader> {

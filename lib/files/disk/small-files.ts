@@ -7,8 +7,8 @@ import { isSameVersion, type Located } from './locate.js';
 const MAX_CACHED_FILES = 1024;
 const MAX_CACHED_BYTES = 8 * 1024 * 1024;
 
-/** Timestamps are coarse, up to 2 s on FAT: a file younger than this could change again and keep them. */
-const SETTLED_MS = 2000;
+/** Timestamps can be as coarse as 2 s, on FAT. A file that is younger than this could change again and keep them. */
+export const COARSE_TICK_MS = 2000;
 
 /** By path, oldest first. A file is located, and so confined, on every request; only reading it is spared. */
 const cache = new Map<string, { readonly stats: Stats; readonly bytes: Buffer }>();
@@ -27,7 +27,7 @@ export async function readSmall(found: Located, mayCache: boolean): Promise<Buff
     return Buffer.from(kept.bytes);
   }
 
-  const isSettled = Date.now() - Math.max(stats.ctimeMs, stats.mtimeMs) > SETTLED_MS;
+  const isSettled = Date.now() - Math.max(stats.ctimeMs, stats.mtimeMs) > COARSE_TICK_MS;
   const bytes = await readWhole(found);
   if (bytes && mayCache && isSettled && isAdmitted()) keep(found, bytes);
   return bytes;

@@ -22,6 +22,10 @@ export class HttpOrigin implements Origin {
     this.#headers = headers;
   }
 
+  get address(): string {
+    return JSON.stringify([this.#url.href, this.#headers]);
+  }
+
   /** Whether nginx could fetch `url` in our place. It cannot if the request needs the app's credentials. */
   mayRelay(url: URL): boolean {
     return Object.keys(this.#headers).length === 0 && !url.username && !url.password;

@@ -1,5 +1,6 @@
 import type { Readable } from 'node:stream';
 import type { ByteRange } from '../../http/range.js';
+import { isStrong } from '../../http/validators.js';
 import { contentReader } from '../../streams/content.js';
 import { sliced, type Reader } from '../../streams/reader.js';
 import { BuiltInFile, SNAPSHOT } from '../built-in-file.js';
@@ -15,6 +16,8 @@ import { Call, upstreamFailed } from './call.js';
 
 /** The two requests that a file on another machine needs. */
 export interface Origin {
+  /** Text that tells this file from every other, including the credentials that it is fetched with. */
+  readonly address: string;
   probe(signal: AbortSignal): Promise<Probed>;
   /** `etag` is that of the wanted version, if it is known. */
   fetch(range: ByteRange | undefined, etag: string | undefined, signal: AbortSignal): Promise<Fetched>;
@@ -29,6 +32,8 @@ export interface Fetched {
   readonly range: ByteRange | undefined;
   readonly body: Readable;
 }
+
+const RECENT_MS = 3000;
 
 interface Settings {
   readonly origin: Origin;
@@ -76,6 +81,10 @@ export class RemoteFile extends BuiltInFile {
 
 class RemoteSnapshot implements Snapshot {
   readonly info: FileInfo;
+  readonly isRemote = true;
+  readonly #takenAt = Date.now();
+  /** The origin's description at the time of the snapshot, or else the app's. */
+  readonly #described: FileInfo;
   readonly #settings: Settings;
   /** What the origin itself has said about this version, if it has been asked. */
   #said: FileInfo | undefined;
@@ -84,6 +93,22 @@ class RemoteSnapshot implements Snapshot {
     this.info = info;
     this.#settings = settings;
     this.#said = said;
+    this.#described = said ?? info;
+  }
+
+  identity(): string | undefined {
+    const { size, etag, lastModified } = this.#described;
+    const version = isStrong(etag)
+      ? etag
+      : this.#isCurrentTime(lastModified)
+        ? undefined
+        : lastModified?.getTime();
+    return version === undefined ? undefined : JSON.stringify([this.#settings.origin.address, size, version]);
+  }
+
+  // Some origins send the current time as Last-Modified, and a date this recent identifies no version anyway.
+  #isCurrentTime(date: Date | undefined): boolean {
+    return date !== undefined && date.getTime() > this.#takenAt - RECENT_MS;
   }
 
   async read(scope: SourceScope, { range, isLastChance = false }: ReadOptions): Promise<Reader> {
@@ -109,7 +134,9 @@ class RemoteSnapshot implements Snapshot {
     }
     const isDescribed = Object.keys(this.info).length > 0;
     if (
-      this.#said ? isOther(this.#said, now) : isDescribed && differ(this.info.encoding ?? '', now.encoding)
+      this.#said
+        ? isOther(this.#said, now, isLastChance && this.#isCurrentTime(this.#said.lastModified))
+        : isDescribed && differ(this.info.encoding ?? '', now.encoding)
     ) {
       // An origin that differs twice generates its content each time, so no length or ETag can be promised.
       const said = isLastChance ? { contentType: now.contentType, encoding: now.encoding } : now;
@@ -120,10 +147,10 @@ class RemoteSnapshot implements Snapshot {
   }
 }
 
-function isOther(before: FileInfo, now: FileInfo): boolean {
+function isOther(before: FileInfo, now: FileInfo, ignoresDate: boolean): boolean {
   if (before.encoding !== now.encoding || differ(before.size, now.size)) return true;
   if (before.etag && now.etag) return before.etag !== now.etag;
-  return differ(before.lastModified?.getTime(), now.lastModified?.getTime());
+  return !ignoresDate && differ(before.lastModified?.getTime(), now.lastModified?.getTime());
 }
 
 function differ<Value>(a: Value | undefined, b: Value | undefined): boolean {

@@ -1,111 +1,205 @@
-import { crc32 } from 'node:zlib';
+import { setMaxListeners } from 'node:events';
 import type { ByteRange } from '../../http/range.js';
-import { readSnapshot } from '../take-snapshot.js';
-import { bytesReader, prefixed, sequence, sliced, type Reader } from '../../streams/reader.js';
-import { BATCH, type Plan, type PlannedEntry } from './plan.js';
-import { centralHeader, dataDescriptor, endRecords, localHeader, type Written } from './records.js';
+import { keptAlive } from '../../streams/keep-alive.js';
+import { sequence, sliced, unshifted, type Reader } from '../../streams/reader.js';
+import { Turns } from '../../streams/turns.js';
+import { computeChecksum, computeInBackground, knownChecksum } from './checksums.js';
+import { compressed, uncompressed } from './deflate.js';
+import { openEntry } from './open-entry.js';
+import { Output } from './output.js';
+import { contentRangeOf, inPlainBlocks } from './plain-blocks.js';
+import { indexAt, type ArchivePlan, type Entry, type Layout } from './plan.js';
+import { DEFAULT_CONCURRENCY, ReadAhead } from './read-ahead.js';
+import {
+  CENTRAL_CRC_AT,
+  centralHeader,
+  dataDescriptor,
+  DESCRIPTOR_CRC_AT,
+  endRecords,
+  localHeader,
+  localHeaderLength,
+  type Written,
+} from './records.js';
 
 const EVERYTHING: ByteRange = { start: 0, end: Infinity };
+const CRC_BYTES = 4;
 
-/** Reads an archive, or a range of it, with one entry open at a time. */
+type Parts = AsyncGenerator<Reader, void>;
+
+/** Reads an archive, or a range of it. Closing the reader closes every entry and stops all background work. */
 export function archiveReader(
-  plan: Plan,
+  plan: ArchivePlan,
   range: ByteRange | undefined,
-  signal: AbortSignal | undefined,
+  concurrency: number | undefined,
+  outer: AbortSignal | undefined,
 ): Reader {
-  if (range && plan.size === undefined) return sliced(archiveReader(plan, undefined, signal), range);
-  return sequence(parts(plan, range ?? EVERYTHING, signal));
+  if (range && !plan.layout) return sliced(archiveReader(plan, undefined, concurrency, outer), range);
+  const abort = new AbortController();
+  setMaxListeners(0, abort.signal);
+  const writer = new ArchiveWriter(plan, range ?? EVERYTHING, concurrency, abort.signal);
+  const parts = sequence(writer.parts());
+  const close = (): void => {
+    outer?.removeEventListener('abort', close);
+    parts.close();
+    if (!writer.isDone) abort.abort();
+  };
+  outer?.addEventListener('abort', close);
+  const reader: Reader = { read: (lend) => parts.read(lend), close };
+  return writer.lacksChecksums() ? keptAlive(reader, () => writer.lacksChecksums()) : reader;
 }
 
-async function* parts(
-  plan: Plan,
-  range: ByteRange,
-  signal: AbortSignal | undefined,
-): AsyncGenerator<Reader, void> {
-  const records = new Records(range);
-  const written: Written[] = [];
-  // The directory lists every CRC, so a range that reaches it needs all entries read.
-  const reachesDirectory = range.end >= (plan.directoryOffset ?? 0);
+class ArchiveWriter {
+  isDone = false;
+  readonly #plan: ArchivePlan;
+  readonly #out: Output;
+  readonly #signal: AbortSignal;
+  readonly #readAhead: ReadAhead;
+  readonly #turns = new Turns();
+  readonly #first: number;
+  /** The entries whose checksum is in the range although their data is not, from the last to the first. */
+  readonly #skipped: Entry[];
+  /** The sizes and offsets that turned out, in an archive that has no layout. */
+  readonly #measured: Omit<Written, 'crc'>[] = [];
 
-  for (const entry of plan.entries) {
-    if (records.offset > range.end) break;
-    const { offset } = records;
-    records.add(localHeader(entry));
-    const wanted = { start: Math.max(0, range.start - records.offset), end: range.end - records.offset };
-    let size = entry.size ?? 0;
-    const reachesDescriptor = wanted.end >= size && wanted.start < size + MAX_DESCRIPTOR_BYTES;
+  constructor(plan: ArchivePlan, range: ByteRange, concurrency: number | undefined, signal: AbortSignal) {
+    const { entries, layout } = plan;
+    this.#plan = plan;
+    this.#out = new Output(range);
+    this.#signal = signal;
+    this.#first = layout ? indexAt(layout.local, range.start) : 0;
+    const skipped = layout
+      ? skippedEntries(entries, layout, range).filter(({ crc }) => crc === undefined)
+      : [];
+    const lanes = concurrency ?? DEFAULT_CONCURRENCY;
+    const backgroundLanes = skipped.length > 0 ? Math.floor(lanes * 0.75) : 0;
+    const lastWhole = layout ? indexAt(layout.local, range.end + 1) - 1 : entries.length - 1;
+    this.#readAhead = new ReadAhead(entries, lastWhole, lanes - backgroundLanes, concurrency, signal);
+    // An entry that cannot seek is read from its beginning anyway, and a stream can be read only once.
+    const straddled = entries[this.#first];
+    const others = skipped.filter((entry) => entry !== straddled || entry.isSeekable);
+    if (others.length > 0) computeInBackground(others, backgroundLanes, concurrency, signal);
+    this.#skipped = skipped.reverse();
+  }
 
-    if (entry.size === undefined || (entry.crc === undefined && (reachesDirectory || reachesDescriptor))) {
-      const sum = { crc: 0, size: 0 };
-      const data = summed(await readSnapshot(entry.snapshot, { signal }, {}), sum);
-      yield records.before(sliced(data, { start: wanted.start, end: Infinity }));
-      ({ crc: entry.crc, size } = sum);
-    } else if (wanted.start < size && wanted.end >= 0) {
-      yield records.before(
-        await openPart(entry, { start: wanted.start, end: Math.min(wanted.end, size - 1) }, signal),
-      );
+  /** Whether the output may yet have to wait for a checksum. */
+  lacksChecksums(): boolean {
+    while (this.#skipped.at(-1)?.crc !== undefined) this.#skipped.pop();
+    return this.#skipped.length > 0;
+  }
+
+  async *parts(): Parts {
+    const { entries, layout } = this.#plan;
+    const out = this.#out;
+    out.offset = layout?.local[this.#first] ?? 0;
+    for (let index = this.#first, entry; (entry = entries[index]) && out.offset <= out.range.end; index++) {
+      const { offset } = out;
+      out.add(localHeader(entry));
+      const sizes = yield* entry.packedSize === undefined
+        ? this.#packed(entry, index)
+        : this.#sized(entry, index);
+      if (!layout) this.#measured.push({ ...sizes, offset });
+      if (entry.crc === undefined && out.wanted(CRC_BYTES, DESCRIPTOR_CRC_AT)) {
+        yield* this.#awaitChecksum(entry);
+      }
+      out.add(dataDescriptor(entry, this.#written(entry, index)));
+      if (out.isFull) yield out.flush();
+      if (this.#turns.isOver) await this.#turns.next();
     }
-    records.offset += size;
-    const member = { name: entry.name, modified: entry.modified, size, offset, crc: entry.crc ?? 0 };
-    written.push(member);
-    records.add(dataDescriptor(member));
+    if (out.offset <= out.range.end) yield* this.#directory();
+    this.isDone = !this.lacksChecksums();
+    yield out.flush();
   }
 
-  if (reachesDirectory) {
-    const start = records.offset;
-    for (const [at, member] of written.entries()) {
-      records.add(centralHeader(member));
-      if (at % BATCH === BATCH - 1) yield bytesReader(records.take());
+  /** The requested part of an entry whose packed size is known. */
+  async *#sized(entry: Entry, index: number): AsyncGenerator<Reader, Pick<Written, 'size' | 'packedSize'>> {
+    const { size = 0, packedSize = 0, isStored } = entry;
+    const wanted = this.#out.wanted(packedSize);
+    // An entry that claims to be empty is opened too, so that it fails if it is not.
+    const isWhole = wanted
+      ? wanted.start === 0 && wanted.end === packedSize - 1
+      : size === 0 && this.#out.wanted(1);
+    if (isWhole || wanted) {
+      const part = wanted && (isStored ? wanted : contentRangeOf(wanted));
+      const content = await (isWhole
+        ? this.#readAhead.open(entry, index)
+        : openEntry(entry, this.#signal, part));
+      yield this.#out.flush(isStored || !wanted ? content : inPlainBlocks(content, size, wanted));
     }
-    records.add(endRecords(written.length, records.offset - start, start));
+    this.#out.offset += packedSize;
+    return { size, packedSize };
   }
-  yield bytesReader(records.take());
+
+  /** All of an entry that is compressed, or whose size is unknown. */
+  async *#packed(entry: Entry, index: number): AsyncGenerator<Reader, Pick<Written, 'size' | 'packedSize'>> {
+    const sizes = { size: 0, packedSize: 0 };
+    const source = await this.#readAhead.open(entry, index);
+    // The header is sent as soon as the source works. A slow source may take long to fill a block.
+    const first = await source.read();
+    yield this.#out.flush();
+    const content = counted(unshifted(first ? [first] : [], source), (length) => (sizes.size += length));
+    const blocks = entry.isCompressed ? compressed(content) : uncompressed(content);
+    const packed: Reader = {
+      read: async () => (await blocks.next()).value ?? undefined,
+      close: () => source.close(),
+    };
+    yield counted(packed, (length) => (sizes.packedSize += length));
+    this.#out.offset += sizes.packedSize;
+    return sizes;
+  }
+
+  async *#directory(): Parts {
+    const { entries, layout } = this.#plan;
+    const out = this.#out;
+    const start = out.offset;
+    let index = layout ? Math.max(0, indexAt(layout.central, out.range.start)) : 0;
+    out.offset = layout?.central[index] ?? start;
+    for (let entry; (entry = entries[index]) && out.offset <= out.range.end; index++) {
+      if (entry.crc === undefined && out.wanted(CRC_BYTES, CENTRAL_CRC_AT)) yield* this.#awaitChecksum(entry);
+      out.add(centralHeader(entry, this.#written(entry, index)));
+      if (out.isFull) yield out.flush();
+      if (this.#turns.isOver) await this.#turns.next();
+    }
+    out.add(endRecords(entries.length, out.offset - start, start));
+  }
+
+  async *#awaitChecksum(entry: Entry): Parts {
+    if (knownChecksum(entry) !== undefined) return;
+    yield this.#out.flush();
+    // The background may have finished it meanwhile. If it fails there, it is tried once more.
+    if (entry.crc === undefined) {
+      await computeChecksum(entry, this.#signal).catch(() => computeChecksum(entry, this.#signal));
+    }
+  }
+
+  #written({ size = 0, packedSize = 0, crc = 0 }: Entry, index: number): Written {
+    return { size, packedSize, crc, offset: this.#plan.layout?.local[index] ?? 0, ...this.#measured[index] };
+  }
 }
 
-const MAX_DESCRIPTOR_BYTES = 24;
-
-/** Follows the offset in the archive, and gathers what lies in the range of the records between entries' data. */
-class Records {
-  offset = 0;
-  readonly #range: ByteRange;
-  readonly #gathered: Buffer[] = [];
-
-  constructor(range: ByteRange) {
-    this.#range = range;
-  }
-
-  add(record: Buffer): void {
-    const { start, end } = this.#range;
-    const piece = record.subarray(Math.max(0, start - this.offset), Math.max(0, end + 1 - this.offset));
-    if (piece.length > 0) this.#gathered.push(piece);
-    this.offset += record.length;
-  }
-
-  take(): Buffer {
-    return Buffer.concat(this.#gathered.splice(0));
-  }
-
-  before(data: Reader): Reader {
-    return this.#gathered.length > 0 ? prefixed(this.take(), data) : data;
-  }
+/** The entries that begin before a range, and whose checksum is inside it. */
+function skippedEntries(
+  entries: readonly Entry[],
+  { local, central }: Layout,
+  { start, end }: ByteRange,
+): Entry[] {
+  const first = indexAt(local, start);
+  const from = indexAt(central, start - CENTRAL_CRC_AT - CRC_BYTES) + 1;
+  const skipped = entries.slice(from, Math.min(first, indexAt(central, end - CENTRAL_CRC_AT) + 1));
+  const straddled = entries[first];
+  if (!straddled) return skipped;
+  const dataStart = (local[first] ?? 0) + localHeaderLength(straddled);
+  const crcStart = dataStart + (straddled.packedSize ?? 0) + DESCRIPTOR_CRC_AT;
+  const isNeeded =
+    (start < crcStart + CRC_BYTES && end >= crcStart) || end >= (central[first] ?? 0) + CENTRAL_CRC_AT;
+  // Its descriptor comes before the directory, so it is needed first.
+  return start > dataStart && isNeeded ? [straddled, ...skipped] : skipped;
 }
 
-async function openPart(
-  { file, snapshot }: PlannedEntry,
-  range: ByteRange,
-  signal: AbortSignal | undefined,
-): Promise<Reader> {
-  if (file.seekable) return readSnapshot(snapshot, { signal }, { range });
-  return sliced(await readSnapshot(snapshot, { signal }, {}), range);
-}
-
-function summed(source: Reader, sum: { crc: number; size: number }): Reader {
+function counted(source: Reader, onChunk: (length: number) => void): Reader {
   return {
-    async read(lend) {
-      const chunk = await source.read(lend);
-      if (!chunk) return undefined;
-      sum.crc = crc32(chunk, sum.crc);
-      sum.size += chunk.length;
+    async read() {
+      const chunk = await source.read();
+      onChunk(chunk?.length ?? 0);
       return chunk;
     },
     close: () => source.close(),

@@ -1,110 +1,171 @@
-// The records of PKWARE's APPNOTE.TXT, 4.3, for stored entries whose CRC follows their data.
+// The records of PKWARE's APPNOTE.TXT, section 4.3.
 
-/** An entry, as far as its records tell of it. */
+/** An entry, as far as its local header describes it. */
 export interface Member {
+  /** A folder's name ends in a slash. */
   readonly name: string;
-  readonly modified: Date | undefined;
-  /** Unknown until the data has been read, if the source does not say. */
+  /** Milliseconds since 1970. */
+  readonly time: number;
+  /** The Unix file type and permissions. */
+  readonly mode: number;
+  /** A stored entry has its checksum and sizes in its header. Any other is deflate data, followed by a descriptor. */
+  readonly isStored: boolean;
+  /** The length of the content, and of its form in the archive. They may be unknown until it has been read. */
   readonly size: number | undefined;
+  readonly packedSize: number | undefined;
+  readonly crc: number | undefined;
 }
 
-/** An entry whose data has been written. */
-export interface Written extends Member {
+/** What is known once an entry's data has been written. */
+export interface Written {
   readonly size: number;
+  readonly packedSize: number;
   readonly crc: number;
-  /** Of its local header. */
+  /** Where its local header is. */
   readonly offset: number;
 }
+
+type Sizes = Pick<Written, 'size' | 'packedSize'>;
+
+/** Where the checksum is in a data descriptor, and in a central header. */
+export const DESCRIPTOR_CRC_AT = 4;
+export const CENTRAL_CRC_AT = 16;
 
 // A field that is full says that the value is in a ZIP64 record.
 const FULL_16 = 0xffff;
 const FULL_32 = 0xffff_ffff;
 
-const FLAGS = 0x0808; // a data descriptor follows, and the name is UTF-8
+const UTF8_NAME = 0x0800;
+const HAS_DESCRIPTOR = 0x0008;
+const DEFLATE = 8;
 const MADE_BY = 0x032d; // Unix, version 4.5
-const FILE_MODE = 0o100644 * 0x1_0000;
-const EARLIEST = Date.UTC(1980, 0);
+const DOS_FOLDER = 0x10;
+const TIME_FIELD_BYTES = 9;
+// The format begins in 1980, and the first day would still be 1979 west of UTC.
+const EARLIEST = Date.UTC(1980, 0, 2);
 const LATEST = Date.UTC(2106, 0);
 
-type Field = readonly [bytes: 1 | 2 | 4 | 8, value: number];
+class Writer {
+  readonly bytes: Buffer;
+  #at = 0;
+
+  constructor(length: number) {
+    this.bytes = Buffer.allocUnsafe(length);
+  }
+
+  /** Writes each value in `width` bytes. */
+  put(width: 1 | 2 | 4 | 8, ...values: number[]): this {
+    for (const value of values) {
+      this.#at =
+        width === 8
+          ? this.bytes.writeBigUInt64LE(BigInt(value), this.#at)
+          : this.bytes.writeUIntLE(value, this.#at, width);
+    }
+    return this;
+  }
+
+  /** The fields that a local and a central header share, up to the checksum. */
+  entryFields({ time, isStored }: Member, isZip64: boolean): this {
+    // The time is in UTC, so that instances in different zones make the same bytes.
+    const at = new Date(clamp(time));
+    const clock = (at.getUTCHours() << 11) | (at.getUTCMinutes() << 5) | (at.getUTCSeconds() >> 1);
+    const date = ((at.getUTCFullYear() - 1980) << 9) | ((at.getUTCMonth() + 1) << 5) | at.getUTCDate();
+    const flags = isStored ? UTF8_NAME : UTF8_NAME | HAS_DESCRIPTOR;
+    return this.put(2, isZip64 ? 45 : 20, flags, isStored ? 0 : DEFLATE, clock, date);
+  }
+
+  /** The name, the values that are too large for their own fields (0x0001), and the time with its zone (0x5455). */
+  nameAndExtras({ name, time }: Member, large: readonly number[]): this {
+    this.#at += this.bytes.write(name, this.#at);
+    if (large.length > 0) this.put(2, 0x0001, 8 * large.length).put(8, ...large);
+    return this.put(2, 0x5455, 5)
+      .put(1, 1)
+      .put(4, Math.floor(clamp(time) / 1000));
+  }
+}
+
+export function localHeaderLength(member: Member): number {
+  return 30 + Buffer.byteLength(member.name) + extrasLength(largeLocalValues(member));
+}
 
 export function localHeader(member: Member): Buffer {
-  const isLarge = (member.size ?? 0) >= FULL_32;
-  const name = Buffer.from(member.name);
-  const extra = extraFields(member, isLarge ? [0, 0] : []);
-  const size = isLarge ? FULL_32 : 0;
-  const head = pack(
-    [4, 0x04034b50],
-    ...entryFields(member, isLarge, 0, size),
-    [2, name.length],
-    [2, extra.length],
-  );
-  return Buffer.concat([head, name, extra]);
+  const large = largeLocalValues(member);
+  const size = large.length > 0 ? FULL_32 : member.isStored ? (member.size ?? 0) : 0;
+  return new Writer(localHeaderLength(member))
+    .put(4, 0x04034b50)
+    .entryFields(member, large.length > 0)
+    .put(4, member.isStored ? (member.crc ?? 0) : 0, size, size)
+    .put(2, Buffer.byteLength(member.name), extrasLength(large))
+    .nameAndExtras(member, large).bytes;
 }
 
-export function dataDescriptor({ crc, size }: Written): Buffer {
-  const width = size >= FULL_32 ? 8 : 4;
-  return pack([4, 0x08074b50], [4, crc], [width, size], [width, size]);
+export function descriptorLength({ isStored }: Member, sizes: Sizes): number {
+  return isStored ? 0 : needsWideDescriptor(sizes) ? 24 : 16;
 }
 
-export function centralHeader(member: Written): Buffer {
-  const { crc, size, offset } = member;
-  const overflow = [size, size, offset].filter((value) => value >= FULL_32);
-  const name = Buffer.from(member.name);
-  const extra = extraFields(member, overflow);
-  // prettier-ignore
-  const head = pack(
-    [4, 0x02014b50], [2, MADE_BY], ...entryFields(member, overflow.length > 0, crc, Math.min(size, FULL_32)),
-    [2, name.length], [2, extra.length], [2, 0], [2, 0], [2, 0], [4, FILE_MODE], [4, Math.min(offset, FULL_32)],
-  );
-  return Buffer.concat([head, name, extra]);
+export function dataDescriptor(member: Member, written: Written): Buffer {
+  if (member.isStored) return Buffer.alloc(0);
+  return new Writer(descriptorLength(member, written))
+    .put(4, 0x08074b50, written.crc)
+    .put(needsWideDescriptor(written) ? 8 : 4, written.packedSize, written.size).bytes;
+}
+
+export function centralHeaderLength({ name }: Member, written: Omit<Written, 'crc'>): number {
+  return 46 + Buffer.byteLength(name) + extrasLength(largeCentralValues(written));
+}
+
+export function centralHeader(member: Member, written: Written): Buffer {
+  const large = largeCentralValues(written);
+  const [size, packedSize] = large.length > 1 ? [FULL_32, FULL_32] : [written.size, written.packedSize];
+  const attributes = member.mode * 0x1_0000 + (member.name.endsWith('/') ? DOS_FOLDER : 0);
+  return new Writer(centralHeaderLength(member, written))
+    .put(4, 0x02014b50)
+    .put(2, MADE_BY)
+    .entryFields(member, large.length > 0)
+    .put(4, written.crc, packedSize, size)
+    .put(2, Buffer.byteLength(member.name), extrasLength(large), 0, 0, 0)
+    .put(4, attributes, Math.min(written.offset, FULL_32))
+    .nameAndExtras(member, large).bytes;
 }
 
 /** What follows a central directory of `count` entries and `size` bytes at `offset`. */
 export function endRecords(count: number, size: number, offset: number): Buffer {
-  const shortCount = Math.min(count, FULL_16);
-  // prettier-ignore
-  const end: Field[] = [
-    [4, 0x06054b50], [2, 0], [2, 0], [2, shortCount], [2, shortCount],
-    [4, Math.min(size, FULL_32)], [4, Math.min(offset, FULL_32)], [2, 0],
-  ];
-  if (count < FULL_16 && size < FULL_32 && offset < FULL_32) return pack(...end);
-  // prettier-ignore
-  return pack(
-    [4, 0x06064b50], [8, 44], [2, MADE_BY], [2, 45], [4, 0], [4, 0], [8, count], [8, count], [8, size], [8, offset],
-    [4, 0x07064b50], [4, 0], [8, offset + size], [4, 1],
-    ...end,
-  );
-}
-
-/** The fields that a local and a central header share. */
-function entryFields(member: Member, isZip64: boolean, crc: number, size: number): Field[] {
-  // In UTC, so that instances in different zones make the same bytes.
-  const at = new Date(timeOf(member));
-  const time = (at.getUTCHours() << 11) | (at.getUTCMinutes() << 5) | (at.getUTCSeconds() >> 1);
-  const date = ((at.getUTCFullYear() - 1980) << 9) | ((at.getUTCMonth() + 1) << 5) | at.getUTCDate();
-  // prettier-ignore
-  return [[2, isZip64 ? 45 : 20], [2, FLAGS], [2, 0], [2, time], [2, date], [4, crc], [4, size], [4, size]];
-}
-
-/** The time with its zone (0x5455), after the values that are too large for their own fields (0x0001). */
-function extraFields(member: Member, large: readonly number[]): Buffer {
-  // prettier-ignore
-  const time: Field[] = [[2, 0x5455], [2, 5], [1, 1], [4, Math.floor(timeOf(member) / 1000)]];
-  if (large.length === 0) return pack(...time);
-  return pack([2, 0x0001], [2, 8 * large.length], ...large.map((value): Field => [8, value]), ...time);
-}
-
-function timeOf({ modified }: Member): number {
-  return Math.min(Math.max(modified?.getTime() ?? EARLIEST, EARLIEST), LATEST);
-}
-
-function pack(...fields: readonly Field[]): Buffer {
-  const buffer = Buffer.allocUnsafe(fields.reduce((sum, [bytes]) => sum + bytes, 0));
-  let offset = 0;
-  for (const [bytes, value] of fields) {
-    offset =
-      bytes === 8 ? buffer.writeBigUInt64LE(BigInt(value), offset) : buffer.writeUIntLE(value, offset, bytes);
+  const isZip64 = count >= FULL_16 || size >= FULL_32 || offset >= FULL_32;
+  const writer = new Writer(isZip64 ? 56 + 20 + 22 : 22);
+  if (isZip64) {
+    writer.put(4, 0x06064b50).put(8, 44).put(2, MADE_BY, 45).put(4, 0, 0).put(8, count, count, size, offset);
+    writer
+      .put(4, 0x07064b50, 0)
+      .put(8, offset + size)
+      .put(4, 1);
   }
-  return buffer;
+  const shortCount = Math.min(count, FULL_16);
+  return writer
+    .put(4, 0x06054b50)
+    .put(2, 0, 0, shortCount, shortCount)
+    .put(4, Math.min(size, FULL_32), Math.min(offset, FULL_32))
+    .put(2, 0).bytes;
+}
+
+// Java's ZipInputStream expects the wide form only above the full value, whatever the local header says.
+function needsWideDescriptor({ size, packedSize }: Sizes): boolean {
+  return Math.max(size, packedSize) > FULL_32;
+}
+
+function largeLocalValues({ isStored, size = 0, packedSize = 0 }: Member): number[] {
+  if (isStored) return size >= FULL_32 ? [size, size] : [];
+  return needsWideDescriptor({ size, packedSize }) ? [0, 0] : [];
+}
+
+function largeCentralValues({ size, packedSize, offset }: Omit<Written, 'crc'>): number[] {
+  const sizes = Math.max(size, packedSize) >= FULL_32 ? [size, packedSize] : [];
+  return offset >= FULL_32 ? [...sizes, offset] : sizes;
+}
+
+function extrasLength(large: readonly number[]): number {
+  return TIME_FIELD_BYTES + (large.length > 0 ? 4 + 8 * large.length : 0);
+}
+
+function clamp(time: number): number {
+  return Math.min(Math.max(time, EARLIEST), LATEST);
 }

@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { Readable } from 'node:stream';
 import {
   GetObjectCommand,
@@ -23,6 +24,9 @@ export interface Address {
   readonly Key: string;
 }
 
+/** Two clients may reach different stores that have the same bucket and key. */
+const clientIds = new WeakMap<S3Client, string>();
+
 /** An object in a store. Its URL is presigned. */
 export class S3File extends RemoteFile {
   readonly #client: S3Client;
@@ -47,7 +51,9 @@ export class S3File extends RemoteFile {
 }
 
 function originOf(client: S3Client, address: Address): Origin {
+  if (!clientIds.has(client)) clientIds.set(client, randomUUID());
   return {
+    address: JSON.stringify([clientIds.get(client), address]),
     async probe(abortSignal) {
       const head = await client.send(new HeadObjectCommand(address), { abortSignal }).catch(refusal);
       return { info: infoOf(address.Key, head, head.ContentLength) };

@@ -1,0 +1,124 @@
+import type { Dirent } from 'node:fs';
+import fs from 'node:fs/promises';
+import { join, resolve } from 'node:path';
+import { FileNotFoundError } from '../../errors.js';
+import { Turns } from '../../streams/turns.js';
+import { diskError, isAbsent } from '../disk/disk-error.js';
+import { relativeTo, resolveFile } from '../disk/paths.js';
+import { LocalFile } from '../local-file.js';
+import { tooManyEntries, type ZipInput } from './entries.js';
+
+/** Which part of a folder goes into an archive. */
+export interface FolderOptions {
+  /** Prevents path traversal, as for `LocalFile`: the folder must be this one, or be inside it. */
+  root?: string | undefined;
+  /** Return `false` to leave out a file, or a folder and all in it. The path has forward slashes. Default: all. */
+  filter?: ((relativePath: string) => boolean | PromiseLike<boolean>) | undefined;
+  /** Whether names that begin with a dot are included. Default: `false`. */
+  dotFiles?: boolean | undefined;
+}
+
+interface Walk extends FolderOptions {
+  /** The real path of the top folder. Nothing outside it is listed. */
+  readonly top: string;
+  readonly maxEntries: number;
+  readonly turns: Turns;
+  /** How many entries have been found so far. */
+  count: number;
+}
+
+const SORT_RUN = 2048;
+
+/** Lists a folder and all below it, sorted by name. */
+export async function* listFolder(
+  path: string,
+  options: FolderOptions,
+  maxEntries: number,
+): AsyncGenerator<ZipInput> {
+  const top = await findFolder(path, options.root);
+  yield* walk({ ...options, top, maxEntries, turns: new Turns(), count: 0 }, '', [top]);
+}
+
+async function findFolder(path: string, root: string | undefined): Promise<string> {
+  const absoluteRoot = root === undefined ? undefined : resolve(root);
+  const target = resolveFile(path.replace(/(?<=.)\/+$/, ''), absoluteRoot);
+  if (target === undefined) throw new FileNotFoundError();
+  const isInside = (outer: string, inner: string): boolean =>
+    outer === inner || relativeTo(outer, inner) !== undefined;
+  try {
+    const real = await fs.realpath(target);
+    const isAllowed = absoluteRoot === undefined || isInside(await fs.realpath(absoluteRoot), real);
+    if (isAllowed && (await fs.stat(real)).isDirectory()) return real;
+  } catch (error) {
+    // The kind of error must not reveal what exists outside the root.
+    if (absoluteRoot === undefined || isInside(absoluteRoot, target)) throw diskError(error);
+  }
+  throw new FileNotFoundError();
+}
+
+/** `ancestors` are the real paths of this folder and of those that led to it. */
+async function* walk(state: Walk, prefix: string, ancestors: readonly string[]): AsyncGenerator<ZipInput> {
+  const folder = ancestors.at(-1) ?? state.top;
+  // A folder has an entry of its own only if it turns out to be empty.
+  if (prefix) state.count--;
+  const subfolders = new Map<string, string>();
+  const names: string[] = [];
+  for await (const dirent of await onDisk(fs.opendir(folder, { bufferSize: 256 }))) {
+    const target = await targetOf(state, folder, dirent);
+    // A link to a folder that led here would never end.
+    if (!target || ancestors.includes(target.path)) continue;
+    if (state.filter && !(await state.filter(prefix + dirent.name))) continue;
+    if (++state.count > state.maxEntries) throw tooManyEntries(state.maxEntries);
+    if (target.isFolder) subfolders.set(dirent.name, target.path);
+    names.push(dirent.name);
+  }
+
+  if (prefix && names.length === 0) {
+    state.count++;
+    yield { name: prefix, lastModified: (await onDisk(fs.stat(folder))).mtime };
+  }
+  for (const name of await sorted(names, state.turns)) {
+    const subfolder = subfolders.get(name);
+    if (subfolder) yield* walk(state, `${prefix}${name}/`, [...ancestors, subfolder]);
+    else yield { file: new LocalFile(join(folder, name), { root: state.top }), name: prefix + name };
+  }
+}
+
+/** The regular file or folder that a directory entry stands for, unless it must be left out. */
+async function targetOf(
+  { top, dotFiles }: Walk,
+  folder: string,
+  dirent: Dirent,
+): Promise<{ path: string; isFolder: boolean } | undefined> {
+  if (!dotFiles && dirent.name.startsWith('.')) return undefined;
+  let path = join(folder, dirent.name);
+  let kind: Pick<Dirent, 'isFile' | 'isDirectory'> = dirent;
+  if (dirent.isSymbolicLink()) {
+    try {
+      path = await fs.realpath(path);
+      const relative = relativeTo(top, path);
+      if (relative === undefined || (!dotFiles && /(?:^|[/\\])\./.test(relative))) return undefined;
+      kind = await fs.stat(path);
+    } catch (error) {
+      if (isAbsent(error)) return undefined;
+      throw diskError(error);
+    }
+  }
+  return kind.isFile() || kind.isDirectory() ? { path, isFolder: kind.isDirectory() } : undefined;
+}
+
+// V8's sort merges runs that are already in order, so sorting those first keeps the last step short.
+async function sorted(names: string[], turns: Turns): Promise<string[]> {
+  const runs: string[] = [];
+  for (let at = 0; at < names.length; at += SORT_RUN) {
+    runs.push(...names.slice(at, at + SORT_RUN).sort());
+    if (turns.isOver) await turns.next();
+  }
+  return runs.sort();
+}
+
+function onDisk<Value>(step: Promise<Value>): Promise<Value> {
+  return step.catch((error: unknown) => {
+    throw diskError(error);
+  });
+}
