@@ -3,7 +3,7 @@ import { defineConfig, globalIgnores } from 'eslint/config';
 import tseslint from 'typescript-eslint';
 
 export default defineConfig(
-  globalIgnores(['dist', 'coverage', 'demo/data', '.examples-*']),
+  globalIgnores(['dist', 'coverage', 'demo/data', '**/node_modules', '.examples-*']),
   js.configs.recommended,
   tseslint.configs.strictTypeChecked,
   {

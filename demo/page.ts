@@ -3,7 +3,7 @@ import { html, type Html } from './html.js';
 import type { Document, Download } from './records.js';
 
 /** A document as the page and the API show it. */
-export interface Listed extends Omit<Document, 'owner' | 'key'> {
+export interface Listed extends Omit<Document, 'owner' | 'key' | 'crc32'> {
   readonly url: string;
   readonly shareUrl: string;
 }
@@ -60,8 +60,12 @@ function documentItem({ id, name, size, url, shareUrl }: Listed): Html {
     <nav>
       <a href="${url}">Download</a>
       <a href="/documents/${id}/view">View</a>
-      <a href="${shareUrl}" title="Copy this link: it works for an hour, without signing in">Share for 1 h</a>
+      <button class="link" data-share="${shareUrl}" aria-expanded="false">Share</button>
     </nav>
+    <p class="share" hidden>
+      <input readonly aria-label="Share link" /> <button class="quiet">Copy</button>
+      <small>Anyone with this link can download the file for one hour.</small>
+    </p>
     ${preview(name, `/documents/${id}/preview`)}
   </li>`;
 }
@@ -80,7 +84,7 @@ function downloadTable(downloads: Download[]): Html {
   const rows = downloads.map(
     ({ name, sender, result, time }) =>
       html`<tr>
-        <td><bdi>${name}</bdi></td>
+        <td class="name" title="${name}"><bdi>${name}</bdi></td>
         <td>${sender}</td>
         <td>${result}</td>
         <td>${time.slice(11, 16)}</td>
@@ -90,8 +94,8 @@ function downloadTable(downloads: Download[]): Html {
     <tr>
       <th>File</th>
       <th>Sent by</th>
-      <th>Ended</th>
-      <th>UTC</th>
+      <th>Result</th>
+      <th>Time (UTC)</th>
     </tr>
     ${rows}
   </table>`;
@@ -110,6 +114,7 @@ function page(corner: Html, main: Html): string {
       <title>Document vault</title>
       <link rel="stylesheet" href="/assets/style.css" />
       <script type="module" src="/assets/upload.js"></script>
+      <script type="module" src="/assets/share.js"></script>
       <header>
         <h1>Document vault <small>a koa-downloadview demo</small></h1>
         ${corner}

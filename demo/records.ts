@@ -7,9 +7,11 @@ export interface Document {
   readonly id: number;
   readonly owner: string;
   readonly name: string;
-  /** In the storage. It tells nothing of the name, and never reaches a client. */
+  /** The storage key. It says nothing about the name, and never reaches a client. */
   readonly key: string;
   readonly size: number;
+  /** The checksum lets a ZIP resume without reading the file again. Files from before version 2 have none. */
+  readonly crc32: number | null;
   readonly added: string;
 }
 
@@ -31,11 +33,12 @@ const MIGRATIONS = [
      id INTEGER PRIMARY KEY, owner TEXT NOT NULL, name TEXT NOT NULL, sender TEXT NOT NULL,
      result TEXT NOT NULL, time TEXT NOT NULL ${NOW});
    CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL);`,
+  'ALTER TABLE documents ADD COLUMN crc32 INTEGER;',
 ];
 
 /** The vault's database. */
 export class Records {
-  /** Signs cookies and share links, which so outlive a restart. */
+  /** Signs cookies and share links. It is stored, so that they still work after a restart. */
   readonly secret: string;
   readonly #db: sqlite.Database;
 
@@ -63,9 +66,9 @@ export class Records {
     return this.#rows('SELECT * FROM documents WHERE owner = ? ORDER BY id DESC', owner);
   }
 
-  addDocument({ owner, name, key, size }: Omit<Document, 'id' | 'added'>): Document {
-    const sql = 'INSERT INTO documents (owner, name, key, size) VALUES (?, ?, ?, ?) RETURNING *';
-    return this.#rows(sql, owner, name, key, size)[0] as Document;
+  addDocument({ owner, name, key, size, crc32 }: Omit<Document, 'id' | 'added'>): Document {
+    const sql = 'INSERT INTO documents (owner, name, key, size, crc32) VALUES (?, ?, ?, ?, ?) RETURNING *';
+    return this.#rows(sql, owner, name, key, size, crc32)[0] as Document;
   }
 
   downloadsOf(owner: string): Download[] {
@@ -81,7 +84,7 @@ export class Records {
     ]);
   }
 
-  #rows<Row>(sql: string, ...values: (string | number)[]): Row[] {
+  #rows<Row>(sql: string, ...values: (string | number | null)[]): Row[] {
     return this.#db.all(sql, values) as Row[];
   }
 }

@@ -22,10 +22,11 @@ export function downloadRoutes(records: Records, storage: Storage, links: Signed
   const authorize = (ctx: Context, { owner }: Document): boolean => owner === ctx.state.account;
   const own = { load, authorize, options, storage, fileField: 'key' } as const;
 
-  const entryOf = ({ key, name, added }: Document): ZipInput => ({
+  const entryOf = ({ key, name, added, crc32 }: Document): ZipInput => ({
     file: storage.file(key),
     name,
     lastModified: added,
+    crc32,
   });
   const everything = downloadView(
     (ctx: Context) =>

@@ -1,6 +1,6 @@
 // The files of a first run, made here so that the repository holds no binaries.
 import { randomUUID } from 'node:crypto';
-import type { Storage } from 'koa-downloadview';
+import { saveUpload, type Storage } from 'koa-downloadview';
 import { ACCOUNTS } from './accounts.js';
 import type { Records } from './records.js';
 
@@ -12,8 +12,8 @@ export async function addSamples(records: Records, storage: Storage): Promise<vo
       'Welcome.pdf': pdf(`This file belongs to ${owner}.`),
     };
     for (const [name, content] of Object.entries(samples)) {
-      const key = await storage.save(randomUUID(), content);
-      records.addDocument({ owner, name, key, size: Buffer.byteLength(content) });
+      const saved = await saveUpload(storage, randomUUID(), content, { maxBytes: 1_000_000 });
+      records.addDocument({ owner, name, ...saved });
     }
   }
 }

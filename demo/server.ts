@@ -1,7 +1,7 @@
 // npm start
 import { createVault } from './app.js';
 
-const { HOST = '127.0.0.1', PORT = '8000' } = process.env;
+const { HOST = '127.0.0.1', PORT = '8000', MEDIA_URL } = process.env;
 
-const app = await createVault();
+const app = await createVault(MEDIA_URL);
 app.listen(Number(PORT), HOST, () => console.log(`The vault is at http://${HOST}:${PORT}/`));

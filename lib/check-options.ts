@@ -13,7 +13,7 @@ export interface Rule {
 }
 
 /** A rule for each option, so that a new option cannot go unchecked. */
-export type Rules<Options> = { readonly [Name in keyof Options]-?: Rule };
+export type Rules<Options> = { readonly [Name in keyof Options & string]-?: Rule };
 
 /**
  * Throws a TypeError that names the first unknown, wrong or missing option. Otherwise it returns the options,

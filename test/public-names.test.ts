@@ -5,11 +5,11 @@ import test from 'ava';
 const ENTRIES = {
   index: `DownloadError DownloadResponse FileChangedError FileNotFoundError FileSystemStorage HttpFile LocalFile MemoryStorage
     ProxiedDownloadResponse VirtualFile XAccelRedirectResponse XSendfileResponse ZipFile downloadUrl downloadView
-    downloads interceptDownloads internalRedirect objectView sendfile signedLinks storageView withXAccelRedirect
+    downloads interceptDownloads internalRedirect objectView saveUpload sendfile signedLinks storageView withXAccelRedirect
     withXSendfile xAccelRedirect xSendfile`,
   s3: 'S3Storage',
   deploy: 'config doctor',
-  testing: 'assertDownload assertXAccelRedirect assertXSendfile temporaryStorage',
+  testing: 'assertDownload assertXAccelRedirect assertXSendfile checkFile checkStorage temporaryStorage',
 };
 
 for (const [entry, list] of Object.entries(ENTRIES)) {

@@ -15,7 +15,7 @@ Prints the front server's half of a hand-off, as a piece to paste.
 
   --media-root DIR        the folder of files, as the server sees it
   --media-url PATH        its internal location, such as /protected (nginx, Caddy)
-  --upstream HOST:PORT    where the app listens
+  --upstream ADDRESS      where the app listens: HOST:PORT, unix:/path, or an nginx upstream
   --remote-origin URL     an origin that nginx may fetch from; may be repeated
   --remote-location PATH  the internal location for that (default: /_remote)
   --resolver IP           nginx's DNS server for that (default: this machine's)

@@ -7,7 +7,6 @@ import {
   matching,
   missingOption,
   oneOf,
-  required,
   type Rule,
   type Rules,
 } from '../check-options.js';
@@ -27,7 +26,7 @@ export interface ConfigOptions {
   mediaRoot?: string | undefined;
   /** The internal location for that folder, as given to `xAccelRedirect`. Apache and lighttpd need none. */
   mediaUrl?: string | undefined;
-  /** Where the app listens, as `HOST:PORT`. */
+  /** Where the app listens: `HOST:PORT`, `unix:/run/app.sock`, or for nginx the name of an `upstream` block. */
   upstream: string;
   /** The origins that nginx may fetch from. Default: none. */
   remoteOrigins?: readonly string[] | undefined;
@@ -45,6 +44,10 @@ export interface ConfigOptions {
 
 const WRITERS = { nginx, apache, lighttpd, caddy };
 
+// These paths need no quoting in any config language.
+const SOCKET = /^unix:\/[\w./@+-]+$/;
+const UPSTREAM_NAME = /^[a-z_][\w.-]*$/i;
+
 const aPath = matching(/^[^\p{Cc}\p{Cs}]+$/u, "a folder's path without control characters");
 const anAddress: Rule = {
   expected: 'HOST:PORT, such as 127.0.0.1:8000',
@@ -57,7 +60,13 @@ const anAddress: Rule = {
 const RULES: Rules<ConfigOptions> = {
   mediaRoot: aPath,
   mediaUrl: aUrlPath,
-  upstream: required(anAddress),
+  upstream: {
+    expected: `${anAddress.expected}; or unix:/path/of/socket; or the name of an nginx upstream`,
+    test: (value) =>
+      anAddress.test(value) ||
+      (typeof value === 'string' && (SOCKET.test(value) || UPSTREAM_NAME.test(value))),
+    required: true,
+  },
   remoteOrigins: {
     ...someOrigins,
     test: (value) => someOrigins.test(value) || (Array.isArray(value) && value.length === 0),
@@ -86,6 +95,11 @@ function siteOf(server: Server, options: ConfigOptions): Site {
   if (!standalone && (options.listen ?? options.runDir)) {
     throw new TypeError('config: "listen" and "runDir" go with "standalone"');
   }
+  if (UPSTREAM_NAME.test(upstream) && (server !== 'nginx' || standalone)) {
+    throw new TypeError(
+      'config: "upstream" needs a port. A bare name works only in an nginx config that defines it',
+    );
+  }
   const isRemoteOnly =
     server === 'nginx' && remoteOrigins.length > 0 && !options.mediaRoot && !options.mediaUrl;
   const mediaRoot = isRemoteOnly ? '' : resolve(need('mediaRoot'));
@@ -96,6 +110,7 @@ function siteOf(server: Server, options: ConfigOptions): Site {
     mediaRoot,
     mediaUrl: hasLocation ? need('mediaUrl').replace(/\/$/, '') : '',
     upstream,
+    socket: SOCKET.test(upstream) ? upstream.slice('unix:'.length) : undefined,
     remote:
       remoteOrigins.length === 0
         ? undefined

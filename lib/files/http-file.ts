@@ -5,15 +5,17 @@ import { FILE_INFO_RULES, type FileInfo, type Loose } from './metadata.js';
 import { HttpOrigin } from './remote/http-origin.js';
 import { RemoteFile } from './remote/remote-file.js';
 
-/** For {@link HttpFile}. Metadata given here is trusted; with `size`, the origin is not asked until bytes are due. */
+/** Options for {@link HttpFile}. Metadata given here is trusted. With `size`, no HEAD request is made. */
 export interface HttpFileOptions extends FileInfo {
-  /** The name that the client saves it under. Default: the last segment of the URL's path. */
+  /** The name that the client saves it under. Default: the last segment of the URL, or the origin's name for the file if that segment has no extension. */
   name?: string | undefined;
   /** Sent to the origin, such as its `Authorization`, and not after a redirect to another origin. Default: none. */
   headers?: HeaderFields | undefined;
   /** How long the origin may be silent, before its headers or between chunks. Default: 30000. */
   timeoutMs?: number | undefined;
 }
+
+const EXTENSION = /\.(?=\d*[a-z])[a-z\d]{1,12}$/i;
 
 const RULES: Rules<HttpFileOptions> = {
   name: aString,
@@ -23,8 +25,13 @@ const RULES: Rules<HttpFileOptions> = {
 };
 
 /**
- * Relays a file from a URL that the client never sees. Nothing of the client's request goes to the origin.
- * The URL is fetched as given, so it must not come from a client unchecked.
+ * Streams a file from a URL that the client never sees. No header of the client's request goes to the origin.
+ * Any address is fetched, internal ones too, so check a URL that comes from a user.
+ *
+ * @example
+ * ```ts
+ * new HttpFile('https://archive.example.com/reports/7', { headers: { Authorization: 'Bearer token' } });
+ * ```
  */
 export class HttpFile extends RemoteFile {
   readonly #origin: HttpOrigin;
@@ -40,18 +47,16 @@ export class HttpFile extends RemoteFile {
       ...known
     } = checkOptions<HttpFileOptions>('HttpFile', options, RULES);
     const lastSegment = decodeSegment(parsed.pathname.slice(parsed.pathname.lastIndexOf('/') + 1));
-    const origin = new HttpOrigin(parsed, headers);
-    super(name ?? (lastSegment || 'download'), origin, known, timeoutMs);
+    const ownName = name ?? (lastSegment || 'download');
+    const mayRename = name === undefined && !EXTENSION.test(lastSegment);
+    const origin = new HttpOrigin(parsed, headers, { name: ownName, mayRename });
+    super(ownName, origin, known, timeoutMs);
     this.#origin = origin;
     this.#url = parsed;
   }
 
-  /**
-   * The URL at which nginx could fetch the file, after any redirects to `location`. It is undefined if that takes
-   * credentials. This is not `url()`, because clients must not see it.
-   * @internal
-   */
-  relayUrl(location = this.#url): string | undefined {
-    return this.#origin.mayRelay(location) ? location.href : undefined;
+  /** @internal */
+  relayUrl(_expiresIn: number | undefined, location = this.#url): Promise<string | undefined> {
+    return Promise.resolve(this.#origin.mayRelay(location) ? location.href : undefined);
   }
 }

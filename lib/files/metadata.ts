@@ -4,6 +4,9 @@ import { checkValue, isRecord, matching, whole, type Rule, type Rules } from '..
 import { MEDIA_TYPE } from '../http/content-type.js';
 import { ETAG } from '../http/validators.js';
 
+/** The key of a name that an origin suggests, which replaces a meaningless one from its URL. @internal */
+export const SUGGESTED_NAME = Symbol('suggested name');
+
 /** What is known about a file without reading it. */
 export interface FileInfo {
   /** The length in bytes. Without it, the response has no Content-Length and does not support ranges. */
@@ -18,6 +21,8 @@ export interface FileInfo {
   encoding?: string | undefined;
   /** The CRC-32 of the content. With it, a ZIP download can resume without reading this file again. */
   crc32?: number | undefined;
+  /** @internal */
+  [SUGGESTED_NAME]?: string | undefined;
 }
 
 interface OtherForms {
@@ -82,7 +87,7 @@ export const FILE_INFO_RULES: Rules<FileInfo> = {
 /** Converts the result of a custom `stat()`. A malformed type or ETag may be an origin's, and is ignored later. */
 export function toFileInfo(given: unknown): FileInfo {
   if (!isRecord(given)) throw new TypeError('stat() must resolve to an object such as { size }');
-  const checked = (name: keyof FileInfo): unknown =>
+  const checked = (name: 'size' | 'lastModified' | 'crc32'): unknown =>
     checkValue('stat()', name, given[name], FILE_INFO_RULES[name]);
   const text = (value: unknown): string | undefined => (typeof value === 'string' && value) || undefined;
   const isInvalidDate = types.isDate(given.lastModified) && !aDate.test(given.lastModified);
@@ -93,5 +98,6 @@ export function toFileInfo(given: unknown): FileInfo {
     contentType: text(given.contentType),
     encoding: text(given.encoding),
     crc32: checked('crc32') as number | undefined,
+    [SUGGESTED_NAME]: (given as FileInfo)[SUGGESTED_NAME],
   };
 }

@@ -29,11 +29,18 @@ export interface ReadOptions {
   readonly isLastChance?: boolean | undefined;
 }
 
+/** What matters if nginx is to fetch a remote file in our place. */
+export interface RelayFacts {
+  /** Where an HTTP origin's redirects led. */
+  readonly location?: URL;
+  /** Whether the origin sends user metadata in headers such as `x-amz-meta-*`. */
+  readonly hasMetadata: boolean;
+}
+
 /** One version of one file. State for a request lives here, because requests may share a source. */
 export interface Snapshot {
   readonly info: FileInfo;
-  /** Where an HTTP origin's redirects led. */
-  readonly location?: URL | undefined;
+  readonly relay?: RelayFacts | undefined;
   /** Whether each read costs a round trip over the network. */
   readonly isRemote?: boolean;
   readonly isExecutable?: boolean;

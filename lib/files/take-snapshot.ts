@@ -40,7 +40,7 @@ async function statAndAdapt(file: FileSource, scope: SourceScope): Promise<Snaps
 function adapt(file: FileSource, info: FileInfo): Snapshot {
   return {
     info: toFileInfo(info),
-    location: snapshotBehind(info)?.location,
+    relay: snapshotBehind(info)?.relay,
     async read(scope, { range, isLastChance }) {
       const options = Object.assign(new LazySignal(scope), { range, info, [LAST_CHANCE]: isLastChance });
       try {

@@ -1,4 +1,5 @@
 import { safeName, shorten, splitExtension } from './file-name.js';
+import { decodeSegment } from './url.js';
 
 // Browsers decode %41 and =?utf-8?...?= inside `filename`, and not all of them unescape a quote.
 const NOT_LITERAL = /[^\x20-\x7e]+|["/\\]|%(?=[\da-f]{2})|(?<==)\?/gi;
@@ -38,4 +39,12 @@ function encodeExtended(name: string): string {
     /['()*]/g,
     (char) => `%${char.charCodeAt(0).toString(16).toUpperCase()}`,
   );
+}
+
+/** The name that a browser would take, or false if there is none. */
+export function filenameOf(disposition: string): string | false {
+  const extended = /;\s*filename\*=utf-8''([^;\s]*)/i.exec(disposition)?.[1];
+  if (extended !== undefined) return decodeSegment(extended);
+  const [, quoted, bare] = /;\s*filename=(?:"((?:[^"\\]|\\.)*)"|([^;\s]+))/i.exec(disposition) ?? [];
+  return quoted?.replace(/\\(.)/g, '$1') ?? bare ?? false;
 }

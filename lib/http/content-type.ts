@@ -1,4 +1,5 @@
 import mime from 'mime-types';
+import { canRunScript } from './sandbox.js';
 
 const TOKEN = "[\\w!#$%&'*+.^`|~-]+";
 const QUOTED = '"[\\x20\\x21\\x23-\\x5b\\x5d-\\x7e]*"';
@@ -36,6 +37,12 @@ export function matchesType(type: string, patterns: readonly string[]): boolean 
   const bare = essence(type);
   const accepted = [bare, bare.replace(/\/.*/, '/*'), '*/*'];
   return patterns.some((pattern) => accepted.includes(pattern.toLowerCase()));
+}
+
+/** Stores say "octet-stream" when nobody gave a type. The name may know better, unless that would let a script run. */
+export function informativeType(type: string | undefined, name: string): string | undefined {
+  const isGeneric = /^(?:application|binary)\/octet-stream$/.test(essence(type ?? ''));
+  return isGeneric && !canRunScript(typeOfName(name) ?? '') ? undefined : type;
 }
 
 export function hasCharset(type: string): boolean {

@@ -25,9 +25,9 @@ export function signUrl(given: string | URL, expiry: number, secret: Secret): st
     : url.href.slice(url.protocol.length);
 }
 
-/** The expiry of a request's target, or nothing unless one of the secrets signed it. */
+/** The expiry of a request's target, or `undefined` unless one of the secrets has signed it. */
 export function expiryOf(target: string, secrets: readonly Secret[]): number | undefined {
-  // Not through `URL`, which resolves dot segments where routers do not. No browser sends a bare # or \.
+  // `URL` is not used, because it resolves dot segments and routers do not. No browser sends a bare # or \.
   const [, path, search] = /^(?:https?:\/\/[^/]*)?(\/[^?#\\]*)(\?[^#]*)$/.exec(target) ?? [];
   const query = new URLSearchParams(search);
   const [signature, ...others] = query.getAll('signature');
@@ -42,7 +42,7 @@ export function expiryOf(target: string, secrets: readonly Secret[]): number | u
   return isSigned ? Number(query.get('expires')) : undefined;
 }
 
-// Over the decoded parts, because browsers, proxies and mail programs differ in what they escape.
+// The decoded parts are signed, because browsers, proxies and mail programs differ in what they escape.
 function signatureOf(path: string, query: URLSearchParams, secret: Secret): string {
   const message = JSON.stringify(['koa-downloadview link 1', path.split('/').map(decodeSegment), [...query]]);
   return createHmac('sha256', secret).update(message).digest('base64url');

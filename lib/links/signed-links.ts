@@ -1,23 +1,43 @@
 import type { Middleware } from 'koa';
-import { checkOptions, isTextOrBytes, listOf, whole, type Rule, type Rules } from '../check-options.js';
+import {
+  checkOptions,
+  isTextOrBytes,
+  listOf,
+  matching,
+  whole,
+  type Rule,
+  type Rules,
+} from '../check-options.js';
 import { DownloadError } from '../errors.js';
+import { FILE_INFO_RULES } from '../files/metadata.js';
+import { replaceQuery } from '../koa/patches.js';
+import { signedVersions, TRACKING_PARAMS } from './added-params.js';
 import { expiryOf, signUrl, type Secret } from './signature.js';
 
-/** For {@link SignedLinks.sign}. */
+/** Options for {@link SignedLinks.sign}. Give one of them at most. */
 export interface SignOptions {
+  /** Seconds for which the link works. Default: 300, or the `expiresIn` given to `signedLinks`. */
+  expiresIn?: number | undefined;
+  /** The moment at which the link stops working. The same moment gives the same link, which a browser can cache. */
+  expiresAt?: Date | string | undefined;
+}
+
+/** Options for {@link signedLinks}. */
+export interface SignedLinksOptions {
+  /** Each has 32 bytes or more. The first one signs and all of them verify, so put a new one first. */
+  secrets: readonly Secret[];
   /** Seconds for which a link works. Default: 300. */
   expiresIn?: number | undefined;
+  /**
+   * Query parameters that may be added to a signed link. They are removed before the route runs. A `*` at the end
+   * matches any ending, and `[]` allows none. Default: `utm_*` and common click identifiers such as `fbclid`.
+   */
+  ignoreParams?: readonly string[] | undefined;
 }
 
-/** For {@link signedLinks}. */
-export interface SignedLinksOptions extends SignOptions {
-  /** Each of 32 bytes or more. The first signs and all verify, so a new one goes in front. */
-  secrets: readonly Secret[];
-}
-
-/** Makes and checks links that work without a login until they expire. */
+/** Creates and checks links that work without a login until they expire. */
 export interface SignedLinks {
-  /** Adds `expires` and `signature` to a URL, or to a path as the browser will ask for it, prefixes included. */
+  /** Adds `expires` and `signature` to a URL or a path. The path must be the one that the app will receive. */
   readonly sign: (url: string | URL, options?: SignOptions) => string;
   /** Middleware that answers 403 unless the request's URL is signed, unchanged and not expired. */
   readonly verify: Middleware;
@@ -28,7 +48,14 @@ const SECRET: Rule = {
   test: (value) => isTextOrBytes(value) && Buffer.byteLength(value) >= 32,
 };
 
-const SIGN_RULES: Rules<SignOptions> = { expiresIn: whole('seconds', 1, 100 * 365 * 24 * 3600) };
+const SIGN_RULES: Rules<SignOptions> = {
+  expiresIn: whole('seconds', 1, 100 * 365 * 24 * 3600),
+  // Unlike a file's date, an expiry that is null or empty is an error.
+  expiresAt: {
+    ...FILE_INFO_RULES.lastModified,
+    convert: (value) => FILE_INFO_RULES.lastModified.convert?.(value) ?? null,
+  },
+};
 
 const RULES: Rules<SignedLinksOptions> = {
   secrets: {
@@ -36,30 +63,53 @@ const RULES: Rules<SignedLinksOptions> = {
     required: true,
     secret: true,
   },
-  ...SIGN_RULES,
+  expiresIn: SIGN_RULES.expiresIn,
+  ignoreParams: listOf(
+    matching(/^(?:[^*]+\*?|\*)$/, ''),
+    "a list of parameter names such as ['utm_*', 'ref']",
+  ),
 };
 
-/** Expiring links, signed with HMAC-SHA256 over their path, query and expiry. */
+/**
+ * Expiring links, signed with HMAC-SHA256 over their path, query and expiry.
+ *
+ * @example
+ * ```ts
+ * const links = signedLinks({ secrets: [process.env.LINK_SECRET ?? ''] });
+ * router.get('/shared/*path', links.verify, storageView(storage));
+ * const link = links.sign('/shared/report.pdf', { expiresIn: 3600 });
+ * ```
+ */
 export function signedLinks(options: SignedLinksOptions): SignedLinks {
   checkOptions('signedLinks', options, RULES);
   const secrets = options.secrets.slice() as [Secret, ...Secret[]];
-  const { expiresIn = 300 } = options;
+  const { expiresIn = 300, ignoreParams = TRACKING_PARAMS } = options;
 
   return {
-    sign(url, own = {}) {
-      checkOptions('sign', own, SIGN_RULES);
-      return signUrl(url, Date.now() + 1000 * (own.expiresIn ?? expiresIn), secrets[0]);
+    sign(url, given = {}) {
+      const own = checkOptions<{ expiresIn?: number; expiresAt?: Date }>('sign', given, SIGN_RULES);
+      if (own.expiresAt && own.expiresIn) {
+        throw new TypeError('sign: give "expiresIn" or "expiresAt", not both');
+      }
+      return signUrl(
+        url,
+        own.expiresAt?.getTime() ?? Date.now() + 1000 * (own.expiresIn ?? expiresIn),
+        secrets[0],
+      );
     },
     verify(ctx, next) {
-      // As the client sent it: koa-mount takes its prefix off `ctx.url`.
-      const expiry = expiryOf(ctx.originalUrl, secrets);
-      if (expiry === undefined) {
-        throw new DownloadError('This link is not valid', { code: 'LINK_INVALID', status: 403 });
+      // koa-mount takes its prefix off `ctx.url`, so the original is used.
+      const [, path = '', query = ''] = /^([^?]*)\?(.*)$/s.exec(ctx.originalUrl) ?? [];
+      for (const signed of signedVersions(query, ignoreParams)) {
+        const expiry = expiryOf(`${path}?${signed}`, secrets);
+        if (expiry === undefined) continue;
+        if (expiry <= Date.now()) {
+          throw new DownloadError('This link has expired', { code: 'LINK_EXPIRED', status: 403 });
+        }
+        if (signed !== query) replaceQuery(ctx, signed);
+        return next();
       }
-      if (expiry <= Date.now()) {
-        throw new DownloadError('This link has expired', { code: 'LINK_EXPIRED', status: 403 });
-      }
-      return next();
+      throw new DownloadError('This link is not valid', { code: 'LINK_INVALID', status: 403 });
     },
   };
 }

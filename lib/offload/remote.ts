@@ -1,8 +1,8 @@
 import { checkOptions, required, type Rules } from '../check-options.js';
 import { sourceError } from '../errors.js';
 import type { FileSource } from '../files/download-file.js';
-import { HttpFile } from '../files/http-file.js';
 import type { FileInfo } from '../files/metadata.js';
+import { RemoteFile } from '../files/remote/remote-file.js';
 import { parseRange } from '../http/range.js';
 import { parseHttpUrl } from '../http/url.js';
 import type { Download } from '../koa/download.js';
@@ -45,17 +45,25 @@ export function remoteInterceptor(remote: RemoteOptions, accel: XAccelOptions): 
       return leaveToApp('xAccelRedirect', download, 'nginx would fetch the content to answer HEAD');
     }
     const expiresIn = download.options.given.urlExpiresIn;
-    let url = allowed(file instanceof HttpFile ? file.relayUrl() : await file.url?.({ expiresIn }));
+    let url =
+      (file instanceof RemoteFile ? allowed(await file.relayUrl(expiresIn)) : undefined) ??
+      allowed(await file.url?.({ expiresIn }));
     if (!url) return leaveToApp('xAccelRedirect', download, 'it has no plain URL at one of remote.origins');
-    const { info, location: final } = await download.snapshot();
+    const { info, relay } = await download.snapshot();
     // nginx follows no redirects, but the snapshot has seen where they lead.
-    if (file instanceof HttpFile) url = allowed(file.relayUrl(final));
+    if (file instanceof RemoteFile && relay?.location) {
+      url = allowed(await file.relayUrl(expiresIn, relay.location));
+    }
     if (!url) return leaveToApp('xAccelRedirect', download, 'it redirects away from remote.origins');
 
     download.addDefaults({ limitRate: accel.limitRate });
     const { options } = download;
     const target = `${location}?${url}`;
-    const refusal = commonRefusal(options, info, target, MAX_TARGET_LENGTH) ?? requestRefusal(download, info);
+    const refusal =
+      commonRefusal(options, info, target, MAX_TARGET_LENGTH) ??
+      requestRefusal(download, info) ??
+      // nginx can hide a header only by its full name.
+      (relay?.hasMetadata ? "nginx would show the origin's metadata headers to the client" : undefined);
     if (refusal) {
       leaveToApp('xAccelRedirect', download, refusal);
       // A redirect would show the URL that `remote` is there to hide.

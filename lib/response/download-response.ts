@@ -4,7 +4,7 @@ import { BuiltInFile, notDelivered } from '../files/built-in-file.js';
 import { aFile, type DownloadFile, type FileSource } from '../files/download-file.js';
 import type { Loose } from '../files/metadata.js';
 import type { ByteRange } from '../http/range.js';
-import { SEND_RULES, type SendOptions } from './options.js';
+import { checkRedirectMaxAge, SEND_RULES, type SendOptions } from './options.js';
 import { mergeOptions, NO_OPTIONS } from './resolve-options.js';
 
 /** How a file is sent. A response's options win over its view's, and those over the defaults of `downloads()`. */
@@ -80,7 +80,10 @@ export class DownloadResponse extends Stream {
 }
 
 export function checkDownloadOptions(owner: string, options: Loose<DownloadOptions>): DownloadOptions {
-  return options === NO_OPTIONS ? NO_OPTIONS : checkOptions(owner, options, OPTION_RULES);
+  if (options === NO_OPTIONS) return NO_OPTIONS;
+  const checked = checkOptions<DownloadOptions>(owner, options, OPTION_RULES);
+  checkRedirectMaxAge(owner, checked.redirectMaxAge, checked.urlExpiresIn);
+  return checked;
 }
 
 /** The download that a body or a route's return value stands for, if any. */

@@ -51,8 +51,13 @@ export interface SendOptions {
   sandbox?: boolean | undefined;
   /** Whether Node streams the file, or redirects to the file's own URL. Default: `'auto'`. */
   serveMethod?: ServeMethod | undefined;
-  /** Seconds for which a presigned URL works, up to a week. Default: 300. */
+  /** Seconds for which a presigned URL works, up to a week. Default: 300, or six hours for inline audio and video. */
   urlExpiresIn?: number | undefined;
+  /**
+   * Seconds for which a browser may keep the redirect, and so use its cached copy of the file without asking the app.
+   * It must be less than `urlExpiresIn`. Default: 0.
+   */
+  redirectMaxAge?: number | undefined;
   /** A bandwidth limit in bytes per second, enforced by nginx or by Node. `false` removes a default. Default: none. */
   limitRate?: number | false | undefined;
   /** How long a client may read nothing before its connection is closed. `false` is no limit. Default: 60000. */
@@ -80,6 +85,19 @@ export const SEND_RULES: Rules<SendOptions> = {
   sandbox: aBoolean,
   serveMethod: oneOf('auto', 'serve', 'redirect', 'direct'),
   urlExpiresIn: whole('seconds', 1, 7 * 24 * 3600),
+  redirectMaxAge: whole('seconds', 0),
   limitRate: orFalse(whole('bytes a second', 1)),
   idleTimeoutMs: orFalse(aTimeout),
 };
+
+/** A browser that still has the redirect after its URL has expired would show a broken file. */
+export function checkRedirectMaxAge(
+  owner: string,
+  maxAge: number | undefined,
+  expiresIn: number | undefined,
+): void {
+  if (maxAge === undefined || expiresIn === undefined || maxAge < expiresIn) return;
+  throw new TypeError(
+    `${owner}: "redirectMaxAge" (${maxAge}) must be less than "urlExpiresIn" (${expiresIn})`,
+  );
+}

@@ -48,7 +48,9 @@ export function plan(
   if (!shouldRedirect(request, options, file, representation)) {
     return planContent(request, options, file, representation);
   }
-  const headers = { ...options.given.headers, 'Cache-Control': 'private, no-store' };
+  const { redirectMaxAge } = options.given;
+  const cacheControl = redirectMaxAge ? `private, max-age=${redirectMaxAge}` : 'private, no-store';
+  const headers = { ...options.given.headers, 'Cache-Control': cacheControl };
   return { kind: 'redirect', status: 302, headers, url: urlOptionsOf(representation, options) };
 }
 
@@ -75,12 +77,8 @@ function planOffload(request: PlanRequest, options: ResolvedOptions, file: PlanF
   const { validatedBy, cacheControl } = offload.handOff;
   const isValidatedHere =
     validatedBy !== 'server' || (offload.validatesOwnEtag && options.etag !== undefined);
-  const { contentType, encoding } = file.info;
-  const representation = represent(
-    options,
-    file.name,
-    isValidatedHere ? file.info : { contentType, encoding },
-  );
+  const info = isValidatedHere ? file.info : { ...file.info, etag: undefined, lastModified: undefined };
+  const representation = represent(options, file.name, info);
   const headers = headersOf(representation, options, request.now, cacheControl);
   // With no ETag and no date there is nothing to compare, and the server may have its own.
   const canCompare = isValidatedHere && (representation.etag ?? representation.lastModified) !== undefined;

@@ -1,5 +1,5 @@
 import { URL_EXPIRES_IN, type UrlOptions } from '../files/download-file.js';
-import type { FileInfo } from '../files/metadata.js';
+import { SUGGESTED_NAME, type FileInfo } from '../files/metadata.js';
 import { contentDisposition, isInline } from '../http/content-disposition.js';
 import {
   hasCharset,
@@ -13,10 +13,11 @@ import {
 import type { HeaderFields } from '../http/header-fields.js';
 import { canRunScript, withSandbox } from '../http/sandbox.js';
 import { ETAG, quoteEtag, type Validators } from '../http/validators.js';
-import type { SendOptions } from './options.js';
+import { checkRedirectMaxAge, type SendOptions } from './options.js';
 import type { ResolvedOptions } from './resolve-options.js';
 
 const PRIVATE = 'private, no-cache';
+const MEDIA_EXPIRES_IN = 6 * 3600;
 
 /** What a client is told about a file, whoever sends its bytes (RFC 9110, 8). */
 export interface Representation extends Validators {
@@ -28,7 +29,8 @@ export interface Representation extends Validators {
 }
 
 /** Fills in what the app has left open from the file's name and metadata. */
-export function represent(options: ResolvedOptions, fileName: string, info: FileInfo): Representation {
+export function represent(options: ResolvedOptions, ownName: string, info: FileInfo): Representation {
+  const fileName = info[SUGGESTED_NAME] ?? ownName;
   const { filename, attachment, inlineTypes, sandbox = true } = options.given;
   const contentType = options.exactType ?? chooseType(options.given, fileName, info);
   const isAttachment =
@@ -74,13 +76,15 @@ export function headersOf(
 
 /** Asks the file's own URL to answer with the same headers as we would. */
 export function urlOptionsOf(representation: Representation, options: ResolvedOptions): UrlOptions {
-  return {
-    expiresIn: options.given.urlExpiresIn ?? URL_EXPIRES_IN,
-    contentType: representation.contentType,
-    contentDisposition: representation.contentDisposition,
-    contentEncoding: representation.encoding,
-    cacheControl: options.cacheControl ?? PRIVATE,
-  };
+  const { contentType, contentDisposition, encoding } = representation;
+  const { urlExpiresIn, redirectMaxAge } = options.given;
+  // A player keeps the URL that it was redirected to, and uses it again for every seek.
+  const isPlayed = isInline(contentDisposition) && matchesType(contentType, ['audio/*', 'video/*']);
+  const expiresIn = urlExpiresIn ?? (isPlayed ? MEDIA_EXPIRES_IN : URL_EXPIRES_IN);
+  checkRedirectMaxAge('The download', redirectMaxAge, expiresIn);
+  const cacheControl =
+    options.cacheControl ?? (redirectMaxAge ? `private, max-age=${redirectMaxAge}` : PRIVATE);
+  return { expiresIn, contentType, contentDisposition, contentEncoding: encoding, cacheControl };
 }
 
 function chooseType(options: SendOptions, fileName: string, info: FileInfo): string {

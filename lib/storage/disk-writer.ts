@@ -1,13 +1,13 @@
-import { randomUUID } from 'node:crypto';
 import fs from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { codeOf, DownloadError, ignore } from '../errors.js';
 import { isAbsent } from '../files/disk/disk-error.js';
 import { relativeTo } from '../files/disk/paths.js';
 import { MAX_NAME_BYTES } from '../http/file-name.js';
+import { draftPathIn, sweepDrafts } from './drafts.js';
 import { invalidKey, withSuffix } from './keys.js';
 
-// Whatever the umask: a front server reads these as another user.
+// These apply whatever the umask is, because a reverse proxy reads the files as another user.
 const FILE_MODE = 0o644;
 const FOLDER_MODE = 0o755;
 
@@ -20,16 +20,19 @@ export async function writeFile(root: string, key: string, chunks: AsyncIterable
   }
   await onDisk(makeFolders(root));
   const folder = dirname(join(root, key));
-  // The same device as the target, without making folders that a failure would leave behind.
+  // The draft must be on the target's device. New folders are not made yet, because a failure would leave them behind.
   const nearest = await onDisk(nearestFolder(root, folder));
   if (!nearest) throw invalidKey('leads out of the storage through a symlink');
-  const draft = join(nearest, `.upload-${randomUUID()}`);
+  const draft = draftPathIn(nearest);
   try {
     await writeDraft(draft, chunks);
     await onDisk(makeFolders(folder));
     let free = key;
     while (!(await onDisk(publish(draft, join(root, free))))) free = withSuffix(key);
-    await flushFolder(folder);
+    await Promise.all([
+      flushFolder(folder),
+      fs.realpath(root).then((real) => sweepDrafts(real, nearest), ignore),
+    ]);
     return free;
   } finally {
     await fs.unlink(draft).catch(ignore);
@@ -45,7 +48,7 @@ export async function removeFile(root: string, key: string): Promise<void> {
   }
 }
 
-// What the content throws passes as it is: it may be the app's own "too large".
+// An error of the content is passed on as it is, because it may be the app's own "too large".
 async function writeDraft(path: string, chunks: AsyncIterable<Buffer>): Promise<void> {
   const handle = await onDisk(fs.open(path, 'wx', 0o600));
   try {
@@ -91,7 +94,7 @@ async function makeFolders(folder: string): Promise<void> {
   }
 }
 
-// So that the name survives a power cut, as the content does. Not every system can.
+// This lets the name survive a power cut, as the content does. Not every system supports it.
 async function flushFolder(folder: string): Promise<void> {
   const handle = await fs.open(folder).catch(ignore);
   await handle?.sync().catch(ignore);

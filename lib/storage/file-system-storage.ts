@@ -1,17 +1,18 @@
 import { resolve } from 'node:path';
-import { aBoolean, aFolder, checkOptions, matching, required, type Rules } from '../check-options.js';
+import { aBoolean, aFolder, checkOptions, required, type Rules } from '../check-options.js';
 import type { DownloadFile } from '../files/download-file.js';
 import { LocalFile } from '../files/local-file.js';
 import { urlBelow } from '../http/url.js';
 import { removeFile, writeFile } from './disk-writer.js';
+import { withChunks } from './incoming.js';
 import { checkKey, keyFault, missingFile } from './keys.js';
-import { chunksOf, type Storage, type StorageContent } from './storage.js';
+import { aBaseUrl, SAVE_RULES, type SaveContent, type SaveOptions, type Storage } from './storage.js';
 
-/** For {@link FileSystemStorage}. */
+/** Options for {@link FileSystemStorage}. */
 export interface FileSystemStorageOptions {
-  /** The folder. The first save makes it. */
+  /** The folder. The first save creates it. */
   root: string;
-  /** The URL at which a server shows `root` to everyone. Default: none; the storage is private. */
+  /** The public URL at which a web server shows `root`. Default: none, and the storage is private. */
   baseUrl?: string | undefined;
   /** As for `LocalFile`: turn it off on a network file system. Default: `true`. */
   cache?: boolean | undefined;
@@ -20,13 +21,18 @@ export interface FileSystemStorageOptions {
 const RULES: Rules<FileSystemStorageOptions> = {
   root: required(aFolder),
   cache: aBoolean,
-  baseUrl: matching(
-    /^(?:https?:\/\/[^/?#]|\/)[^?#]*$/,
-    "a URL such as 'https://cdn.example.com/media' or '/media'",
-  ),
+  baseUrl: aBaseUrl,
 };
 
-/** Files in a folder, each as it is under its key, and readable by a front server's user. */
+/**
+ * Files in a folder. Each is stored unchanged under its key, and a reverse proxy's user can read it.
+ *
+ * @example
+ * ```ts
+ * const files = new FileSystemStorage({ root: '/var/www/files' });
+ * router.get('/files/*path', requireLogin, storageView(files));
+ * ```
+ */
 export class FileSystemStorage implements Storage {
   /** The folder, as an absolute path. */
   readonly root: string;
@@ -47,9 +53,12 @@ export class FileSystemStorage implements Storage {
     return baseUrl ? Object.assign(file, { url: () => Promise.resolve(urlBelow(baseUrl, key)) }) : file;
   }
 
-  async save(key: string, content: StorageContent): Promise<string> {
-    checkKey(key);
-    return writeFile(this.root, key, chunksOf(content));
+  save(key: string, content: SaveContent, options: SaveOptions = {}): Promise<string> {
+    return withChunks(content, (chunks) => {
+      checkKey(key);
+      checkOptions('save', options, SAVE_RULES);
+      return writeFile(this.root, key, chunks);
+    });
   }
 
   async delete(key: string): Promise<void> {

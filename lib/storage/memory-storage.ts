@@ -1,8 +1,10 @@
+import { buffer } from 'node:stream/consumers';
 import type { DownloadFile } from '../files/download-file.js';
 import { VirtualFile } from '../files/virtual-file.js';
+import { typeToStore, withChunks } from './incoming.js';
 import { KeyedFile } from './keyed-file.js';
 import { checkKey, keyFault, missingFile, nameOf, withSuffix } from './keys.js';
-import { chunksOf, type Storage, type StorageContent } from './storage.js';
+import type { SaveContent, SaveOptions, Storage } from './storage.js';
 
 /** Files in this process's memory, for tests and trials. */
 export class MemoryStorage implements Storage {
@@ -13,17 +15,19 @@ export class MemoryStorage implements Storage {
     return new KeyedFile(nameOf(key), () => this.#files.get(key));
   }
 
-  async save(key: string, content: StorageContent): Promise<string> {
-    checkKey(key);
-    const chunks: Buffer[] = [];
-    for await (const chunk of chunksOf(content)) chunks.push(Buffer.from(chunk));
-    let free = key;
-    while (this.#files.has(free)) free = withSuffix(key);
-    this.#files.set(free, new VirtualFile(Buffer.concat(chunks), { name: free, lastModified: new Date() }));
-    return free;
+  save(key: string, content: SaveContent, options: SaveOptions = {}): Promise<string> {
+    return withChunks(content, async (chunks) => {
+      checkKey(key);
+      const contentType = typeToStore(key, content, options);
+      const bytes = await buffer(chunks);
+      let free = key;
+      while (this.#files.has(free)) free = withSuffix(key);
+      this.#files.set(free, new VirtualFile(bytes, { name: free, lastModified: new Date(), contentType }));
+      return free;
+    });
   }
 
-  // eslint-disable-next-line @typescript-eslint/require-await -- a wrong key rejects, as in every storage
+  // eslint-disable-next-line @typescript-eslint/require-await -- An invalid key must reject, and not throw.
   async delete(key: string): Promise<void> {
     checkKey(key);
     this.#files.delete(key);

@@ -1,24 +1,59 @@
 import { DeleteObjectCommand, type S3Client } from '@aws-sdk/client-s3';
-import { aTimeout, checkOptions, isRecord, matching, required, type Rules } from '../check-options.js';
+import {
+  aBoolean,
+  aFunction,
+  aString,
+  aTimeout,
+  checkOptions,
+  isRecord,
+  matching,
+  required,
+  whole,
+  type Rules,
+} from '../check-options.js';
+import { codeOf } from '../errors.js';
 import type { DownloadFile } from '../files/download-file.js';
-import { FILE_INFO_RULES, type FileInfo, type Loose } from '../files/metadata.js';
+import { FILE_INFO_RULES, nullable, type FileInfo, type Loose } from '../files/metadata.js';
+import { typeOfName, UNKNOWN_TYPE } from '../http/content-type.js';
+import { parseHttpUrl } from '../http/url.js';
+import { isBlob, isInMemory } from '../streams/content.js';
+import { typeToStore, withChunks } from './incoming.js';
 import { checkKey, keyFault, MAX_KEY_BYTES, missingFile } from './keys.js';
-import { S3File } from './s3/s3-file.js';
+import { Bucket, type UploadParams } from './s3/bucket.js';
+import { MAX_PART_BYTES, MIN_PART_BYTES, Parts } from './s3/parts.js';
 import { inStore } from './s3/s3-error.js';
+import { S3File } from './s3/s3-file.js';
 import { Uploader } from './s3/uploader.js';
-import { chunksOf, type Storage, type StorageContent } from './storage.js';
+import { urlMaker, type S3UrlOptions, type UrlMaker } from './s3/urls.js';
+import { aBaseUrl, type SaveContent, type SaveOptions, type Storage } from './storage.js';
 
-/** For {@link S3Storage}. */
-export interface S3StorageOptions {
+/** Options for {@link S3Storage}. */
+export interface S3StorageOptions extends S3UrlOptions {
   /** Your own client, with its credentials, region and endpoint. */
   client: S3Client;
   /** The bucket's name. */
   bucket: string;
-  /** The folder in the bucket, such as `'uploads/'`; the slash is added if it is missing. Default: none. */
+  /** The folder in the bucket, such as `'uploads/'`. The slash is added if it is missing. Default: none. */
   prefix?: string | undefined;
-  /** How long the store may be silent during a download, before its headers or between chunks. Default: 30000. */
+  /** How long a download waits for the store's headers, or for its next bytes. Default: 30000. */
   timeoutMs?: number | undefined;
+  /** Passed to every upload, such as `{ ServerSideEncryption: 'aws:kms', StorageClass: 'STANDARD_IA' }`. Default: none. */
+  uploadParams?: UploadParams | undefined;
+  /** The bytes in each part of a large upload, 5 MiB or more. An upload has at most 10,000 parts. Default: 8 MiB. */
+  partSize?: number | undefined;
+  /** Whether the store obeys `If-None-Match: *`, so that a small save is one request. Default: `true` for AWS. */
+  conditionalWrites?: boolean | undefined;
 }
+
+/** Options for {@link S3Storage.file}. Metadata given here is trusted. With `size`, no HEAD request is made. */
+export interface S3FileOptions extends FileInfo {
+  /** Reads this version of the object, in a bucket with versioning. Default: the latest. */
+  versionId?: string | null | undefined;
+  /** Ignored. It lets you pass the result of `saveUpload` as it is. */
+  key?: string | undefined;
+}
+
+const OWN_PARAMS = ['Bucket', 'Key', 'Body', 'ContentLength', 'IfMatch', 'IfNoneMatch'];
 
 const RULES: Rules<S3StorageOptions> = {
   client: {
@@ -33,44 +68,86 @@ const RULES: Rules<S3StorageOptions> = {
     test: (value) => typeof value === 'string' && (value === '' || !keyFault(value.replace(/\/$/, ''))),
   },
   timeoutMs: aTimeout,
+  baseUrl: aBaseUrl,
+  publicEndpoint: {
+    expected: "a URL such as 'http://localhost:9000'",
+    test: (value) => typeof value === 'string' && Boolean(parseHttpUrl(value)),
+  },
+  url: aFunction,
+  uploadParams: {
+    expected: `an object of PutObject parameters, other than ${OWN_PARAMS.join(', ')}`,
+    test: (value) => isRecord(value) && !OWN_PARAMS.some((name) => name in value),
+    secret: true,
+  },
+  partSize: whole('bytes', MIN_PART_BYTES, MAX_PART_BYTES),
+  conditionalWrites: aBoolean,
 };
 
-/** Files in S3, or in any store that speaks its API. Many instances of an app may share one. */
+const FILE_RULES: Rules<S3FileOptions> = { ...FILE_INFO_RULES, versionId: nullable(aString), key: aString };
+
+/**
+ * Files in Amazon S3, or in any store that has its API. Many instances of an app may share one bucket.
+ *
+ * @example
+ * ```ts
+ * const bucket = new S3Storage({ client: new S3Client({ region: 'eu-west-1' }), bucket: 'acme', prefix: 'invoices/' });
+ * router.get('/files/*path', requireLogin, storageView(bucket));
+ * ```
+ */
 export class S3Storage implements Storage {
-  readonly #client: S3Client;
-  readonly #bucket: string;
+  readonly #bucket: Bucket;
   readonly #prefix: string;
   readonly #maxKeyBytes: number;
   readonly #timeoutMs: number | undefined;
+  readonly #partSize: number | undefined;
+  readonly #makeUrl: UrlMaker;
   readonly #uploader: Uploader;
 
   constructor(options: S3StorageOptions) {
     checkOptions('S3Storage', options, RULES);
-    this.#client = options.client;
-    this.#bucket = options.bucket;
+    this.#bucket = new Bucket(options.client, options.bucket, options.uploadParams ?? {});
     this.#prefix = options.prefix ? options.prefix.replace(/\/?$/, '/') : '';
     this.#maxKeyBytes = MAX_KEY_BYTES - Buffer.byteLength(this.#prefix);
     this.#timeoutMs = options.timeoutMs;
-    this.#uploader = new Uploader(options.client, options.bucket);
+    this.#partSize = options.partSize;
+    this.#makeUrl = urlMaker(this.#bucket, options);
+    this.#uploader = new Uploader(this.#bucket, options.conditionalWrites);
   }
 
-  /** @param known Metadata that the app already has. It is trusted; with `size`, no HEAD request is made. */
-  file(key: string, known: Loose<FileInfo> = {}): DownloadFile {
-    const info = checkOptions<FileInfo>('S3Storage.file', known, FILE_INFO_RULES);
+  file(key: string, options: Loose<S3FileOptions> = {}): DownloadFile {
+    const { versionId, ...known } = checkOptions<S3FileOptions>('S3Storage.file', options, FILE_RULES);
     if (keyFault(key, this.#maxKeyBytes)) return missingFile(key);
-    return new S3File(this.#client, { Bucket: this.#bucket, Key: this.#prefix + key }, info, this.#timeoutMs);
+    const id = { Key: this.#prefix + key, ...(versionId && { VersionId: versionId }) };
+    delete known.key;
+    return new S3File(this.#bucket, id, known, this.#makeUrl, this.#timeoutMs);
   }
 
-  async save(key: string, content: StorageContent): Promise<string> {
-    checkKey(key, this.#maxKeyBytes);
-    const used = await this.#uploader.save(this.#prefix + key, chunksOf(content));
+  async save(key: string, content: SaveContent, options: SaveOptions = {}): Promise<string> {
+    const size = isBlob(content)
+      ? content.size
+      : isInMemory(content)
+        ? Buffer.byteLength(content)
+        : undefined;
+    const attempt = (): Promise<string> =>
+      withChunks(content, (chunks) => {
+        checkKey(key, this.#maxKeyBytes);
+        const { uploadParams } = this.#bucket;
+        const ContentType =
+          typeToStore(key, content, options) ?? uploadParams.ContentType ?? typeOfName(key) ?? UNKNOWN_TYPE;
+        const parts = new Parts(chunks, this.#partSize, size);
+        return this.#uploader.save(this.#prefix + key, parts, { ...uploadParams, ContentType });
+      });
+    const used = await attempt().catch((error: unknown) => {
+      // Unlike a stream, this content can be read again. The second attempt finds the key taken, and adds a suffix.
+      if (codeOf(error) === 'KEY_TAKEN' && size !== undefined) return attempt();
+      throw error;
+    });
     return used.slice(this.#prefix.length);
   }
 
   async delete(key: string): Promise<void> {
     checkKey(key, this.#maxKeyBytes);
-    await inStore(
-      this.#client.send(new DeleteObjectCommand({ Bucket: this.#bucket, Key: this.#prefix + key })),
-    );
+    const { client, name } = this.#bucket;
+    await inStore(name, client.send(new DeleteObjectCommand({ Bucket: name, Key: this.#prefix + key })));
   }
 }

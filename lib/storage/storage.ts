@@ -1,44 +1,48 @@
-import { Stream } from 'node:stream';
-import { checkValue, isRecord, isTextOrBytes, type Rule } from '../check-options.js';
-import { ignore } from '../errors.js';
+import { isRecord, type Rule, type Rules } from '../check-options.js';
 import type { DownloadFile, FileSource } from '../files/download-file.js';
-import { isAsyncIterable, toBuffer } from '../streams/content.js';
+import { FILE_INFO_RULES } from '../files/metadata.js';
+import type { BlobLike } from '../streams/content.js';
 
-/** What can be saved: text (as UTF-8), bytes, or a stream of any length. */
+/** What every storage can save: text (as UTF-8), bytes, or a stream of any length. */
 export type StorageContent = string | Uint8Array | AsyncIterable<Uint8Array>;
+
+/** What the built-in storages and `saveUpload` accept: also a Blob, a File, a web stream, or a generator of text. */
+export type SaveContent =
+  StorageContent | ArrayBuffer | BlobLike | AsyncIterable<Uint8Array | string> | { getReader(): unknown };
+
+/** Options for {@link Storage.save}. */
+export interface SaveOptions {
+  /** The media type to store with the file. A folder cannot store one. Default: from the key's extension. */
+  contentType?: string | null | undefined;
+}
+
+export const SAVE_RULES: Rules<SaveOptions> = { contentType: FILE_INFO_RULES.contentType };
 
 /** Files by key. A key is a relative path with forward slashes, of at most 1,024 bytes. */
 export interface Storage {
-  /** The file under a key. No I/O happens yet. A key that is not valid gives a file that is not found. */
+  /** Returns the file under a key, without any I/O. An invalid key gives a file that is not found. */
   file(key: string): DownloadFile;
-  /** Stores all of the content or none, and never overwrites: a taken key gets a suffix. Gives the key used. */
-  save(key: string, content: StorageContent): Promise<string>;
-  /** Removes a file. One that is absent is no error. */
+  /** Stores all of the content or none of it. It never overwrites: a taken key gets a suffix. Returns the key used. */
+  save(key: string, content: StorageContent, options?: SaveOptions): Promise<string>;
+  /** Removes a file. It is no error if there is none. */
   delete(key: string): Promise<void>;
 }
 
 /** The part of a storage that a view needs. */
 export interface FileLookup {
-  /** Returns the file under a key. */
+  /** Returns the file under a key, without any I/O. An invalid key gives a file that is not found. */
   file(key: string): FileSource;
 }
+
+/** A {@link Storage} of your own, whose files may be any {@link FileSource}. */
+export interface CustomStorage extends FileLookup, Omit<Storage, 'file'> {}
 
 export const aStorage: Rule = {
   expected: 'a storage, such as new FileSystemStorage({ root })',
   test: (value) => isRecord(value) && typeof value.file === 'function',
 };
 
-const CONTENT: Rule = {
-  expected: 'text, bytes or a stream',
-  test: (value) => isTextOrBytes(value) || isAsyncIterable(value),
+export const aBaseUrl: Rule = {
+  expected: "a URL such as 'https://cdn.example.com/media' or '/media'",
+  test: (value) => typeof value === 'string' && /^(?:https?:\/\/[^/?#]|\/)[^?#]*$/.test(value),
 };
-
-/** Content as chunks. Each is valid only until the next is asked for: its source may use the memory again. */
-export function chunksOf(content: StorageContent): AsyncGenerator<Buffer, void> {
-  checkValue('save', 'content', content, CONTENT);
-  // An upload may break off before it is first read. That read will say so.
-  if (content instanceof Stream) content.on('error', ignore);
-  return (async function* () {
-    for await (const chunk of isAsyncIterable(content) ? content : [content]) yield toBuffer(chunk);
-  })();
-}

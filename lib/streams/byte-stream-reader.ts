@@ -4,22 +4,23 @@ import { CHUNK_BYTES, readerClosed, type Reader } from './reader.js';
 
 // Progress is visible only between writes, so one huge write would make a slow client look stalled.
 const MAX_CHUNK_BYTES = 4 * CHUNK_BYTES;
+const SMALL_BYTES = CHUNK_BYTES / 4;
 
-/** Reads a Node stream of bytes. Unlike the stream's iterator, it does not copy chunks to join them. */
+/** Reads a Node stream of bytes. It joins small chunks, and passes large ones on without copying them. */
 export class ByteStreamReader implements Reader {
   readonly #stream: Readable;
+  readonly #release: (stream: Readable) => void;
   readonly #queue: Buffer[] = [];
+  #queuedBytes = 0;
   /** Set when the stream has ended, with an error if it ended badly. */
   #end: { readonly error?: Error | null | undefined } | undefined;
   #wake: (() => void) | undefined;
 
-  constructor(stream: Readable) {
+  /** `release` is what `close()` does with the stream. */
+  constructor(stream: Readable, release: (stream: Readable) => void = destroy) {
     this.#stream = stream;
-    stream.pause().on('data', (chunk: Buffer | string) => {
-      this.#queue.push(typeof chunk === 'string' ? Buffer.from(chunk) : chunk);
-      if (!this.#wake) stream.pause();
-      this.#notify();
-    });
+    this.#release = release;
+    stream.pause().on('data', this.#onData);
     finished(stream, { writable: false }, (error) => {
       this.#end ??= { error };
       this.#notify();
@@ -33,18 +34,37 @@ export class ByteStreamReader implements Reader {
         this.#stream.resume();
       });
     }
-    const chunk = this.#queue.shift();
+    const chunk = this.#take();
     if (!chunk && this.#end?.error) throw this.#end.error;
-    if (!chunk || chunk.length <= MAX_CHUNK_BYTES) return chunk;
-    this.#queue.unshift(chunk.subarray(MAX_CHUNK_BYTES));
-    return chunk.subarray(0, MAX_CHUNK_BYTES);
+    return chunk;
   }
 
   close(): void {
     if (!this.#end || this.#queue.length > 0) this.#end = { error: readerClosed() };
     this.#queue.length = 0;
     this.#notify();
-    destroy(this.#stream);
+    this.#release(this.#stream.off('data', this.#onData));
+  }
+
+  readonly #onData = (data: Buffer | string): void => {
+    const chunk = typeof data === 'string' ? Buffer.from(data) : data;
+    this.#queue.push(chunk);
+    this.#queuedBytes += chunk.length;
+    if (!this.#wake && this.#queuedBytes >= CHUNK_BYTES) this.#stream.pause();
+    this.#notify();
+  };
+
+  #take(): Buffer | undefined {
+    const queue = this.#queue;
+    const firstLarge = queue.findIndex((chunk) => chunk.length >= SMALL_BYTES);
+    const count = firstLarge === -1 ? queue.length : firstLarge;
+    let chunk = count > 1 ? Buffer.concat(queue.splice(0, count)) : queue.shift();
+    if (chunk && chunk.length > MAX_CHUNK_BYTES) {
+      queue.unshift(chunk.subarray(MAX_CHUNK_BYTES));
+      chunk = chunk.subarray(0, MAX_CHUNK_BYTES);
+    }
+    this.#queuedBytes -= chunk?.length ?? 0;
+    return chunk;
   }
 
   #notify(): void {

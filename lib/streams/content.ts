@@ -79,7 +79,7 @@ export function streamSpent(advice: string): DownloadError {
 export function contentReader(content: Content): Reader {
   if (isInMemory(content)) return bytesReader(toBuffer(content));
   if (isBlob(content)) return new BatchReader(blobChunks(content));
-  if (isSpent(content)) throw streamSpent('this one had ended before the download began');
+  if (isSpent(content)) throw streamSpent('this one had ended before it was given to us');
   if (content instanceof Readable && !content.readableObjectMode) return new ByteStreamReader(content);
   if (isWebStream(content)) return new BatchReader(webChunks(content));
   if (!isAsyncIterable(content) && !isIterable(content)) {

@@ -1,5 +1,4 @@
 import { joinField } from '../http/header-fields.js';
-import { decodeSegment } from '../http/url.js';
 
 interface FetchResponse {
   readonly status: number;
@@ -32,12 +31,4 @@ export async function bodyOf(response: TestResponse): Promise<Buffer> {
   throw new TypeError(
     "supertest did not keep this response's bytes; add .responseType('blob') to the request",
   );
-}
-
-/** The name that a browser would take, or false if there is none. */
-export function filenameOf(disposition: string): string | false {
-  const extended = /;\s*filename\*=utf-8''([^;\s]*)/i.exec(disposition)?.[1];
-  if (extended !== undefined) return decodeSegment(extended);
-  const [, quoted, bare] = /;\s*filename=(?:"((?:[^"\\]|\\.)*)"|([^;\s]+))/i.exec(disposition) ?? [];
-  return quoted?.replace(/\\(.)/g, '$1') ?? bare ?? false;
 }

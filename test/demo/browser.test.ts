@@ -1,32 +1,16 @@
 import { readFile } from 'node:fs/promises';
-import { chromium } from 'playwright-core';
 import { downloadView, VirtualFile } from '../../lib/index.js';
 import { serve } from '../helpers/app.js';
+import { newPage } from '../helpers/browser.js';
 import { startDemo } from '../helpers/demo.js';
 import { noise } from '../helpers/files.js';
-import { testWith, which } from '../helpers/programs.js';
+import { testWith } from '../helpers/programs.js';
 
 const SCRIPT = "<script>document.documentElement.setAttribute('data-ran', 'yes')</script>";
 const ACTIVE = {
   'page.html': `<html id="here"><body>${SCRIPT}</body></html>`,
   'drawing.svg': `<svg id="here" xmlns="http://www.w3.org/2000/svg">${SCRIPT}</svg>`,
 };
-
-async function newPage(t) {
-  const browser = await chromium.launch({
-    executablePath: which('chromium'),
-    args: [
-      '--disable-background-networking',
-      '--disable-component-update',
-      '--disable-sync',
-      '--disable-quic',
-    ],
-    // Without a UTF-8 locale, Chromium cannot save under any name but an ASCII one.
-    env: { ...process.env, LC_ALL: 'C.UTF-8' },
-  });
-  t.teardown(() => browser.close());
-  return browser.newPage({ viewport: { width: 360, height: 740 } });
-}
 
 async function saved(page, link) {
   const [download] = await Promise.all([page.waitForEvent('download'), link.click()]);
@@ -62,6 +46,11 @@ for (const [script, ...packages] of [['server'], ['nginx', 'nginx']]) {
       const download = await saved(page, link(name, 'Download'));
       t.is(download.name, name);
       t.true(download.bytes.equals(content));
+
+      const item = page.getByRole('listitem').filter({ hasText: name });
+      await item.getByRole('button', { name: 'Share' }).click();
+      const shared = await fetch(await item.getByLabel('Share link').inputValue());
+      t.true(Buffer.from(await shared.arrayBuffer()).equals(content));
 
       // Without ranges, the browser could seek nowhere and would stay at 0.
       const position = await page.evaluate(`(async () => {

@@ -120,4 +120,10 @@ ava.serial('a database of format 1 opens', async (t) => {
   const a = await (await startDemo(t, 'server', data)).signIn('demo-a');
   t.like(await a.list(), [{ id: 7, name: 'old.txt', size: 4 }]);
   t.is((await a.get('/documents/7/download')).text, 'kept');
+
+  // The new file's checksum is in its header (method 0). The old one's follows its data (method 8).
+  await a.upload('new.txt', 'new');
+  const { body } = await a.get('/documents.zip');
+  t.deepEqual([body.readUInt16LE(8), body.readUInt16LE(body.indexOf('PK\x03\x04', 1) + 8)], [0, 8]);
+  t.deepEqual((await a.get('/documents.zip', { range: 'bytes=50-' })).body, body.subarray(50));
 });

@@ -3,10 +3,10 @@ import { folder } from './files.js';
 import { freePort, launch } from './programs.js';
 
 /** Starts the demo as its npm script does. `script` is `server` or `nginx`. */
-export async function startDemo(t, script, data) {
+export async function startDemo(t, script, data, more = {}) {
   data ??= await folder(t);
   const port = await freePort();
-  const env = { ...process.env, HOST: '127.0.0.1', PORT: String(port), DATA_DIR: data };
+  const env = { ...process.env, HOST: '127.0.0.1', PORT: String(port), DATA_DIR: data, ...more };
   const stop = await launch([process.execPath, '--import=tsx', `demo/${script}.ts`], { port, env });
   t.teardown(stop);
   const site = clientOf(`http://127.0.0.1:${port}`);

@@ -22,6 +22,7 @@ const INSTALLED = {
   'p7zip-full': () => which('7z'),
   'libarchive-tools': () => which('bsdtar'),
   'default-jdk-headless': () => which('java') && which('javac'),
+  'test/heavy': () => existsSync('test/heavy/node_modules'),
   aria2: () => which('aria2c'),
   'docker-compose': () => which('docker-compose'),
   python3: () => which('python3'),

@@ -44,7 +44,7 @@ export function s3Client(endpoint, { maxSockets = 50, secretAccessKey = 'testing
 export function useSwift(test) {
   let swift;
   test.after.always(async () => (await swift)?.stop());
-  return async (t, { prefix, ...config } = {}) => {
+  return async (t, { prefix, options, ...config } = {}) => {
     const { endpoint } = await (swift ??= startSwift());
     const { client, sent, busySockets } = s3Client(endpoint, config);
     t.teardown(() => client.destroy());
@@ -52,7 +52,7 @@ export function useSwift(test) {
     await client.send(new CreateBucketCommand({ Bucket: bucket }));
     sent.length = 0;
     return {
-      storage: new S3Storage({ client, bucket, prefix }),
+      storage: new S3Storage({ client, bucket, prefix, ...options }),
       client,
       bucket,
       endpoint,

@@ -6,10 +6,10 @@ const quote = quoting('Apache', /\$\{|\\/);
 const MODULES = ['mpm_event', 'authz_core', 'headers', 'proxy', 'proxy_http', 'xsendfile'];
 
 export function apache(site: Site): Lines {
-  const { mediaRoot, upstream, standalone } = site;
+  const { mediaRoot, upstream, socket, standalone } = site;
   const piece = [
     '# The app gets each URL as the client sent it.',
-    `ProxyPass / http://${upstream}/ nocanon`,
+    `ProxyPass / ${socket ? `unix:${socket}|http://localhost` : `http://${upstream}`}/ nocanon`,
     'AllowEncodedSlashes NoDecode',
     'ProxyPreserveHost On',
     '',

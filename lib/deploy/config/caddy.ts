@@ -6,7 +6,7 @@ const quote = quoting('Caddy', /[{}\\]/);
 export function caddy(site: Site): Lines {
   const { standalone } = site;
   const piece = [
-    ...block(`reverse_proxy ${site.upstream}`, [
+    ...block(`reverse_proxy ${site.socket ? `unix/${site.socket}` : site.upstream}`, [
       '# Otherwise Caddy tells the app that every client accepts gzip.',
       ...block('transport http', ['compression off']),
       `# For xAccelRedirect({ mediaRoot, mediaUrl: '${site.mediaUrl}', server: 'caddy' }). No URL leads to this folder.`,

@@ -16,8 +16,9 @@ export function lighttpd(site: Site): Lines {
     "# For xSendfile({ mediaRoot, server: 'lighttpd' }). No URL leads to this folder.",
     'proxy.server = ("" => ((',
     [
-      `"host" => "${upstream.host.replace(/[[\]]/g, '')}",`,
-      `"port" => ${upstream.port},`,
+      ...(site.socket
+        ? [`"socket" => "${site.socket}",`]
+        : [`"host" => "${upstream.host.replace(/[[\]]/g, '')}",`, `"port" => ${upstream.port},`]),
       '"x-sendfile" => "enable",',
       '# Without this, any readable file could be named.',
       `"x-sendfile-docroot" => (${quote(`${mediaRoot}/`)}),`,

@@ -5,6 +5,8 @@ export interface Site {
   /** Empty if the server has no use for it. */
   readonly mediaUrl: string;
   readonly upstream: string;
+  /** The path of the upstream, if that is a Unix socket. */
+  readonly socket: string | undefined;
   readonly remote: Remote | undefined;
   readonly standalone: { readonly listen: string; readonly runDir: string } | undefined;
 }

@@ -5,18 +5,29 @@ export function upstreamFailed(reason: string, cause?: unknown): DownloadError {
   return new DownloadError(`The file's origin ${reason}`, { code: 'UPSTREAM_FAILED', status: 502, cause });
 }
 
-/** One request to an origin. The clock runs only while we wait for it, never while the client is slow. */
+export interface Patience {
+  readonly timeoutMs: number;
+  /** Says why a request timed out, if that is not the origin's fault. */
+  readonly explain?: (() => string | undefined) | undefined;
+}
+
+/** One request to an origin. The timeout counts only while we wait for the origin, never while the client is slow. */
 export class Call {
   readonly #abort = new AbortController();
-  readonly #timeoutMs: number;
   readonly #outer: AbortSignal | undefined;
+  readonly #timer: NodeJS.Timeout;
+  /** Set while we wait for a step. */
   #interrupt: ((reason: unknown) => void) | undefined;
 
-  constructor(timeoutMs: number, outer: AbortSignal | undefined) {
+  constructor({ timeoutMs, explain }: Patience, outer: AbortSignal | undefined) {
     outer?.throwIfAborted();
-    this.#timeoutMs = timeoutMs;
     this.#outer = outer;
     outer?.addEventListener('abort', this.cancel);
+    this.#timer = setTimeout(() => {
+      if (this.#interrupt) {
+        this.#fail(timedOut(explain?.() ?? `The file's origin sent nothing for ${timeoutMs} ms`));
+      }
+    }, timeoutMs);
   }
 
   /** Ends the request and frees its socket. */
@@ -24,27 +35,25 @@ export class Call {
     return this.#abort.signal;
   }
 
-  /** Waits for one step. Silence is 504, any other failure 502. */
-  async wait<Value>(step: Promise<Value>): Promise<Value> {
-    const timer = setTimeout(() => this.#fail(this.#silence()), this.#timeoutMs);
-    try {
-      return await new Promise<Value>((resolve, reject) => {
-        this.#interrupt = reject;
-        step.then(resolve, reject);
-      });
-    } catch (error) {
-      this.cancel();
-      if (error instanceof DownloadError) throw error;
-      throw isError(error) && error.name === 'TimeoutError'
-        ? this.#silence(error)
-        : upstreamFailed('failed', error);
-    } finally {
-      clearTimeout(timer);
-    }
+  /** Waits for one step. A timeout is 504, and any other failure is 502. */
+  wait<Value>(step: Promise<Value>): Promise<Value> {
+    this.#timer.refresh().ref();
+    return new Promise((resolve, reject) => {
+      this.#interrupt = reject;
+      step.then(
+        (value) => {
+          this.#interrupt = undefined;
+          this.#timer.unref();
+          resolve(value);
+        },
+        (error: unknown) => this.#fail(asUpstreamError(error)),
+      );
+    });
   }
 
   /** The request has ended well, and its socket may be used again. */
   finish(): void {
+    clearTimeout(this.#timer);
     this.#outer?.removeEventListener('abort', this.cancel);
   }
 
@@ -55,11 +64,14 @@ export class Call {
     this.#interrupt?.(reason);
     this.#abort.abort(reason);
   }
+}
 
-  #silence(cause?: unknown): DownloadError {
-    const message = cause
-      ? "The file's origin timed out"
-      : `The file's origin was silent for ${this.#timeoutMs} ms`;
-    return new DownloadError(message, { code: 'UPSTREAM_TIMEOUT', status: 504, cause });
-  }
+function asUpstreamError(error: unknown): DownloadError {
+  if (error instanceof DownloadError) return error;
+  const isTimeout = isError(error) && error.name === 'TimeoutError';
+  return isTimeout ? timedOut("The file's origin timed out", error) : upstreamFailed('failed', error);
+}
+
+function timedOut(message: string, cause?: unknown): DownloadError {
+  return new DownloadError(message, { code: 'UPSTREAM_TIMEOUT', status: 504, cause });
 }

@@ -1,23 +1,38 @@
+import { isUtf8 } from 'node:buffer';
 import http, { type IncomingMessage, type OutgoingHttpHeaders } from 'node:http';
 import https from 'node:https';
 import { codeOf, FileChangedError, FileNotFoundError } from '../../errors.js';
+import { filenameOf } from '../../http/content-disposition.js';
+import { informativeType } from '../../http/content-type.js';
 import type { HeaderFields } from '../../http/header-fields.js';
 import { parseContentRange, rangeHeader, type ByteRange } from '../../http/range.js';
 import { isRedirect } from '../../http/status.js';
 import { parseHttpUrl } from '../../http/url.js';
 import { parseHttpDate } from '../../http/validators.js';
-import type { FileInfo } from '../metadata.js';
+import { SUGGESTED_NAME, type FileInfo } from '../metadata.js';
 import { upstreamFailed } from './call.js';
-import type { Fetched, Origin, Probed } from './remote-file.js';
+import type { Fetched, Origin, Probed } from './origin.js';
 
 const MAX_REDIRECTS = 5;
+const USER_METADATA = /^x-(?:(?:amz|goog|ms|object)-meta|bz-info)-/;
+
+/** Some origins, such as GitHub's API, refuse a request that has none. */
+export const USER_AGENT = 'koa-downloadview';
+
+interface Naming {
+  readonly name: string;
+  /** Whether the origin's Content-Disposition may replace the name. */
+  readonly mayRename: boolean;
+}
 
 /** A file behind an http or https URL. Node's own client gives the bytes as they were sent; `fetch` inflates them. */
 export class HttpOrigin implements Origin {
   readonly #url: URL;
   readonly #headers: HeaderFields;
+  readonly #naming: Naming;
 
-  constructor(url: URL, headers: HeaderFields) {
+  constructor(url: URL, headers: HeaderFields, naming: Naming) {
+    this.#naming = naming;
     this.#url = url;
     this.#headers = headers;
   }
@@ -36,13 +51,20 @@ export class HttpOrigin implements Origin {
       if (signal.aborted) throw error;
     });
     head?.response.resume();
-    if (head && hasUsableLength(head.response)) return { info: infoOf(head.response), location: head.url };
+    if (head && hasUsableLength(head.response)) return this.#probed(head.response, head.url);
 
     // Origins refuse HEAD in many ways: 405, 501, 403 for a URL that is signed for GET, or 404 for lack of a route.
     const { response, url } = await this.#request('GET', { range: 'bytes=0-0' }, signal);
     response.destroy();
     // Only an empty file has no first byte.
-    return { info: response.statusCode === 416 ? { size: 0 } : infoOf(checked(response)), location: url };
+    return response.statusCode === 416
+      ? { ...this.#probed(response, url), info: { size: 0 } }
+      : this.#probed(checked(response), url);
+  }
+
+  #probed(response: IncomingMessage, location: URL): Probed {
+    const hasMetadata = Object.keys(response.headers).some((name) => USER_METADATA.test(name));
+    return { info: infoOf(response, this.#naming), relay: { location, hasMetadata } };
   }
 
   async fetch(
@@ -52,7 +74,7 @@ export class HttpOrigin implements Origin {
   ): Promise<Fetched> {
     const { response: body } = await this.#request('GET', range ? { range: rangeHeader(range) } : {}, signal);
     if (range && body.statusCode === 416) throw new FileChangedError();
-    const info = infoOf(checked(body));
+    const info = infoOf(checked(body), this.#naming);
     if (body.statusCode !== 206) return { info, range: undefined, body };
     const given = parseContentRange(body.headers['content-range']).range;
     if (!given) throw upstreamFailed('sent a range and did not say which');
@@ -67,11 +89,11 @@ export class HttpOrigin implements Origin {
     let url = this.#url;
     let own = this.#headers as OutgoingHttpHeaders;
     for (let hops = 0; hops <= MAX_REDIRECTS; hops++) {
-      const headers = { 'accept-encoding': 'identity', ...own, ...extra };
+      const headers = { 'accept-encoding': 'identity', 'user-agent': USER_AGENT, ...own, ...extra };
       const response = await send(url, { method, headers, signal });
       if (!isRedirect(response.statusCode)) return { response, url };
       response.destroy();
-      const next = parseHttpUrl(response.headers.location, url);
+      const next = parseHttpUrl(encodeBytes(response.headers.location), url);
       if (!next) throw upstreamFailed('redirected to no http or https URL');
       if (next.origin !== url.origin) own = {};
       url = next;
@@ -109,13 +131,28 @@ function checked(response: IncomingMessage): IncomingMessage {
   return response;
 }
 
-function infoOf({ statusCode, headers }: IncomingMessage): FileInfo {
+function infoOf({ statusCode, headers }: IncomingMessage, { name, mayRename }: Naming): FileInfo {
   const length = headers['content-length'] === undefined ? undefined : Number(headers['content-length']);
+  const suggested = mayRename ? suggestedName(headers['content-disposition']) : undefined;
   return {
     size: statusCode === 206 ? parseContentRange(headers['content-range']).size : length,
     etag: headers.etag,
     lastModified: parseHttpDate(headers['last-modified']),
-    contentType: headers['content-type'],
+    contentType: informativeType(headers['content-type'], suggested ?? name),
     encoding: headers['content-encoding'] === 'identity' ? undefined : headers['content-encoding'],
+    ...(suggested && { [SUGGESTED_NAME]: suggested }),
   };
+}
+
+function suggestedName(disposition: string | undefined): string | undefined {
+  // Node reads header bytes as Latin-1, and many origins send UTF-8.
+  const bytes = Buffer.from(disposition ?? '', 'latin1');
+  return (
+    (filenameOf(bytes.toString(isUtf8(bytes) ? 'utf8' : 'latin1')) || '').split(/[/\\]/).at(-1) || undefined
+  );
+}
+
+// As browsers do, this keeps the bytes that the origin sent. `URL` would encode each of them as UTF-8 again.
+function encodeBytes(location: string | undefined): string | undefined {
+  return location?.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`);
 }

@@ -28,6 +28,8 @@ export type ZipInput =
 export interface Listed {
   readonly file?: FileSource | undefined;
   readonly name: string;
+  /** Whether the name is only the file's default. */
+  readonly isDefaultName: boolean;
   readonly lastModified?: Date | undefined;
   readonly mode?: number | undefined;
   readonly crc32?: number | undefined;
@@ -45,7 +47,7 @@ const MODE = nullable({ ...whole('', 0, 0o177777), expected: 'Unix permissions s
 
 /** `label` names the entry in an error. It is a function, because building it for every entry would be slow. */
 export function toListed(entry: unknown, label: () => string): Listed {
-  if (isFileSource(entry)) return { file: entry, name: entry.name };
+  if (isFileSource(entry)) return { file: entry, name: entry.name, isDefaultName: true };
   if (!ENTRY.test(entry)) checkValue('ZipFile', label(), entry, ENTRY);
   const fields = entry as Record<keyof Listed, unknown> & { file?: FileSource; name?: string | null };
   const field = (name: keyof Listed, rule: Rule): unknown =>
@@ -53,6 +55,7 @@ export function toListed(entry: unknown, label: () => string): Listed {
   return {
     file: fields.file,
     name: fields.name ?? fields.file?.name ?? '',
+    isDefaultName: typeof fields.name !== 'string',
     lastModified: field('lastModified', FILE_INFO_RULES.lastModified) as Date | undefined,
     mode: field('mode', MODE) as number | undefined,
     crc32: field('crc32', FILE_INFO_RULES.crc32) as number | undefined,

@@ -4,6 +4,7 @@ import { essence, typeOfName, UNKNOWN_TYPE } from '../../http/content-type.js';
 import { isStrong } from '../../http/validators.js';
 import { wrongChecksum } from '../../streams/checksum.js';
 import { inTurns } from '../../streams/turns.js';
+import { SUGGESTED_NAME } from '../metadata.js';
 import type { Snapshot } from '../snapshot.js';
 import type { Described } from './describe-entries.js';
 import { entryNames, nameEntries } from './entry-names.js';
@@ -101,7 +102,8 @@ function isFolder({ listed, snapshot }: Described): boolean {
   return !snapshot || (snapshot.info.size === 0 && /[/\\]$/.test(listed.name));
 }
 
-function wantedName({ listed: { name }, snapshot }: Described): string {
+function wantedName({ listed, snapshot }: Described): string {
+  const name = (listed.isDefaultName ? snapshot?.info[SUGGESTED_NAME] : undefined) ?? listed.name;
   const ending = ENCODED[snapshot?.info.encoding ?? ''] ?? '';
   return name.endsWith(ending) ? name : name + ending;
 }

@@ -1,22 +1,34 @@
 import { isRecord } from '../../check-options.js';
 import { DownloadError, isError } from '../../errors.js';
 
+function metadataOf(error: unknown): Record<string, unknown> {
+  return isRecord(error) && isRecord(error.$metadata) ? error.$metadata : {};
+}
+
 /** The status with which the store refused a request. */
-export function statusOf(error: unknown): unknown {
-  return isRecord(error) && isRecord(error.$metadata) ? error.$metadata.httpStatusCode : undefined;
+export function statusOf(error: unknown): number | undefined {
+  return metadataOf(error).httpStatusCode as number | undefined;
 }
 
-/** By name, since a missing bucket is 404 too. An answer to HEAD has no body, and is `NotFound` for both. */
+/** Whether the SDK sent the request more than once, so that an earlier attempt may have succeeded. */
+export function wasRetried(error: unknown): boolean {
+  return Number(metadataOf(error).attempts) > 1;
+}
+
+export function nameOfError(error: unknown): string {
+  return isError(error) ? error.name : 'unknown error';
+}
+
+/** This goes by name, because a missing bucket is 404 too. An answer to HEAD has no body, and is `NotFound` for both. */
 export function isMissing(error: unknown): boolean {
-  return isError(error) && (error.name === 'NotFound' || error.name === 'NoSuchKey');
+  return ['NotFound', 'NoSuchKey', 'NoSuchVersion'].includes(nameOfError(error));
 }
 
-/** Gives what a write to the store throws a code and a status. */
-export function inStore<Value>(step: Promise<Value>): Promise<Value> {
+/** Gives the error of a write to the store a code and a status. */
+export function inStore<Value>(bucket: string, step: Promise<Value>): Promise<Value> {
   return step.catch((cause: unknown) => {
     if (cause instanceof DownloadError) throw cause;
-    const reason = isError(cause) ? cause.name : 'unknown error';
-    throw new DownloadError(`The storage cannot be written to (${reason})`, {
+    throw new DownloadError(`The bucket "${bucket}" cannot be written to (${nameOfError(cause)})`, {
       code: 'STORAGE_FAILED',
       status: 502,
       cause,

@@ -1,97 +1,106 @@
-import { randomUUID } from 'node:crypto';
-import { Readable } from 'node:stream';
-import {
-  GetObjectCommand,
-  HeadObjectCommand,
-  type HeadObjectOutput,
-  type S3Client,
-} from '@aws-sdk/client-s3';
-import { getSignedUrl } from '@aws-sdk/s3-request-presigner';
+import type { HeadObjectOutput } from '@aws-sdk/client-s3';
 import { FileChangedError, FileNotFoundError } from '../../errors.js';
-import { URL_EXPIRES_IN, type UrlOptions } from '../../files/download-file.js';
+import type { UrlOptions } from '../../files/download-file.js';
 import type { FileInfo } from '../../files/metadata.js';
 import { upstreamFailed } from '../../files/remote/call.js';
-import { RemoteFile, type Origin } from '../../files/remote/remote-file.js';
-import { typeOfName } from '../../http/content-type.js';
+import type { Origin } from '../../files/remote/origin.js';
+import { RemoteFile } from '../../files/remote/remote-file.js';
+import { informativeType } from '../../http/content-type.js';
 import { parseContentRange, rangeHeader } from '../../http/range.js';
-import { canRunScript } from '../../http/sandbox.js';
+import { isStrong } from '../../http/validators.js';
 import { nameOf } from '../keys.js';
-import { isMissing, statusOf } from './s3-error.js';
+import type { Bucket, ObjectId } from './bucket.js';
+import { isMissing, nameOfError, statusOf } from './s3-error.js';
+import { presign, type UrlMaker } from './urls.js';
 
-/** An object, in the SDK's words. */
-export interface Address {
-  readonly Bucket: string;
-  readonly Key: string;
-}
+const STALL_MS = 5000;
 
-/** Two clients may reach different stores that have the same bucket and key. */
-const clientIds = new WeakMap<S3Client, string>();
-
-/** An object in a store. Its URL is presigned. */
+/** An object in a store. */
 export class S3File extends RemoteFile {
-  readonly #client: S3Client;
-  readonly #address: Address;
+  readonly #bucket: Bucket;
+  readonly #id: ObjectId;
+  readonly #makeUrl: UrlMaker;
 
-  constructor(client: S3Client, address: Address, known: FileInfo, timeoutMs: number | undefined) {
-    super(nameOf(address.Key), originOf(client, address), known, timeoutMs);
-    this.#client = client;
-    this.#address = address;
+  constructor(
+    bucket: Bucket,
+    id: ObjectId,
+    known: FileInfo,
+    makeUrl: UrlMaker,
+    timeoutMs: number | undefined,
+  ) {
+    super(nameOf(id.Key), originOf(bucket, id), known, timeoutMs);
+    this.#bucket = bucket;
+    this.#id = id;
+    this.#makeUrl = makeUrl;
   }
 
-  url(options: UrlOptions = {}): Promise<string> {
-    const command = new GetObjectCommand({
-      ...this.#address,
-      ResponseContentType: options.contentType,
-      ResponseContentDisposition: options.contentDisposition,
-      ResponseContentEncoding: options.contentEncoding,
-      ResponseCacheControl: options.cacheControl,
-    });
-    return getSignedUrl(this.#client, command, { expiresIn: options.expiresIn ?? URL_EXPIRES_IN });
+  url(options: UrlOptions = {}): Promise<string | undefined> {
+    return this.#makeUrl(this.#id, options);
+  }
+
+  /** @internal */
+  relayUrl(expiresIn: number | undefined): Promise<string | undefined> {
+    return presign(this.#bucket.client, this.#bucket, this.#id, { expiresIn });
   }
 }
 
-function originOf(client: S3Client, address: Address): Origin {
-  if (!clientIds.has(client)) clientIds.set(client, randomUUID());
+function originOf(bucket: Bucket, id: ObjectId): Origin {
+  function refusal(error: unknown): never {
+    if (isMissing(error)) throw new FileNotFoundError(undefined, { cause: error });
+    if (nameOfError(error) === 'NoSuchBucket') throw upstreamFailed(`has no bucket "${bucket.name}"`, error);
+    const status = statusOf(error);
+    if (status === 412 || status === 416) throw new FileChangedError();
+    throw status === undefined ? error : upstreamFailed(`answered ${status}`, error);
+  }
+
   return {
-    address: JSON.stringify([clientIds.get(client), address]),
-    async probe(abortSignal) {
-      const head = await client.send(new HeadObjectCommand(address), { abortSignal }).catch(refusal);
-      return { info: infoOf(address.Key, head, head.ContentLength) };
+    get address() {
+      return bucket.addressOf(id);
     },
-    async fetch(range, etag, abortSignal) {
-      const command = new GetObjectCommand({ ...address, Range: range && rangeHeader(range), IfMatch: etag });
-      const got = await client.send(command, { abortSignal }).catch(refusal);
+    stallMs: STALL_MS,
+    async probe(signal) {
+      const head = await bucket.head(id, signal).catch(refusal);
+      const hasMetadata = Object.keys(head.Metadata ?? {}).length > 0;
+      return { info: infoOf(id.Key, head, head.ContentLength), relay: { hasMetadata } };
+    },
+    async fetch(range, etag, signal) {
+      // A weak ETag never satisfies If-Match. The response's own ETag is compared in any case.
+      const input = { ...id, Range: range && rangeHeader(range), IfMatch: isStrong(etag) ? etag : undefined };
+      const got = await bucket.get(input, signal).catch(refusal);
       const part = parseContentRange(got.ContentRange);
-      const info = infoOf(address.Key, got, part.range ? part.size : got.ContentLength);
-      // A client that is built on `fetch` gives a web stream.
-      const body =
-        got.Body instanceof Readable ? got.Body : Readable.from(got.Body?.transformToWebStream() ?? []);
-      return { info, range: part.range, body };
+      const info = infoOf(id.Key, got, part.range ? part.size : got.ContentLength);
+      return { info: part.range ? { ...info, crc32: undefined } : info, range: part.range, body: got.body };
+    },
+    explainTimeout() {
+      const pool = bucket.fullPool();
+      return (
+        pool &&
+        `All ${pool.maxSockets} connections of the S3 client are in use; raise "maxSockets" in its requestHandler`
+      );
     },
   };
 }
 
-function refusal(error: unknown): never {
-  if (isMissing(error)) throw new FileNotFoundError(undefined, { cause: error });
-  const status = statusOf(error);
-  if (status === 412 || status === 416) throw new FileChangedError();
-  throw typeof status === 'number' ? upstreamFailed(`answered ${status}`, error) : error;
-}
-
 function infoOf(key: string, head: HeadObjectOutput, size: number | undefined): FileInfo {
-  // Stores say this when nobody gave a type, and the name may know better. Never so as to let a script run.
-  const isUntyped =
-    /^(?:application|binary)\/octet-stream$/.test(head.ContentType ?? '') &&
-    !canRunScript(typeOfName(key) ?? '');
-  // `aws-chunked` tells how the object was uploaded, not what it is.
+  // `aws-chunked` says how the object was uploaded, not what it is.
   const codings = head.ContentEncoding?.split(/, */).filter(
     (coding) => !/^(?:aws-chunked|identity|)$/.test(coding),
   );
+  const crc32 = wholeObjectCrc32(head);
   return {
     size,
     etag: head.ETag,
     lastModified: head.LastModified,
-    contentType: isUntyped ? undefined : head.ContentType,
+    contentType: informativeType(head.ContentType, key),
     encoding: codings?.join(', ') || undefined,
+    ...(crc32 !== undefined && { crc32 }),
   };
+}
+
+// After a multipart upload, the checksum is usually one of the parts' checksums, and not of the content.
+function wholeObjectCrc32({ ChecksumCRC32 = '', ChecksumType, ETag }: HeadObjectOutput): number | undefined {
+  const isWhole = ChecksumType ? ChecksumType === 'FULL_OBJECT' : !ETag?.includes('-');
+  return isWhole && /^[\w+/]{6}==$/.test(ChecksumCRC32)
+    ? Buffer.from(ChecksumCRC32, 'base64').readUInt32BE()
+    : undefined;
 }

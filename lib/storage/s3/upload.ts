@@ -4,84 +4,109 @@ import {
   CreateMultipartUploadCommand,
   ListMultipartUploadsCommand,
   UploadPartCommand,
+  type ChecksumAlgorithm,
   type CompletedPart,
-  type S3Client,
 } from '@aws-sdk/client-s3';
 import { ignore } from '../../errors.js';
-import { typeOfName } from '../../http/content-type.js';
-import type { Address } from './s3-file.js';
+import type { Bucket, UploadParams } from './bucket.js';
+import type { Parts } from './parts.js';
+import { inStore, statusOf } from './s3-error.js';
+
+const PARTS_AT_ONCE = 3;
+/** Larger parts are uploaded one at a time, to save memory. */
+const LARGE_PART_BYTES = 256 * 1024 * 1024;
+
+export const isDirectoryBucket = ({ name }: Bucket): boolean => name.endsWith('--x-s3');
 
 /** One multipart upload. */
 export class Upload {
-  readonly address: Address;
-  readonly #client: S3Client;
-  readonly #ids: Address & { UploadId: string | undefined };
-  readonly #checksum: 'CRC32' | undefined;
+  readonly key: string;
+  readonly #bucket: Bucket;
+  readonly #id: string | undefined;
+  readonly #checksum: ChecksumAlgorithm | undefined;
   readonly #parts: CompletedPart[] = [];
   #isOver = false;
 
-  static async begin(client: S3Client, address: Address): Promise<Upload> {
+  static async begin(bucket: Bucket, key: string, params: UploadParams): Promise<Upload> {
     // A client that sends checksums with the parts must announce them.
-    const checksum =
-      (await client.config.requestChecksumCalculation()) === 'WHEN_SUPPORTED' ? 'CRC32' : undefined;
-    const { UploadId } = await client.send(
-      new CreateMultipartUploadCommand({
-        ...address,
-        ContentType: storedType(address),
-        ChecksumAlgorithm: checksum,
-      }),
-    );
-    return new Upload(client, address, UploadId, checksum);
+    const sendsChecksums = (await bucket.client.config.requestChecksumCalculation()) === 'WHEN_SUPPORTED';
+    const ChecksumAlgorithm = params.ChecksumAlgorithm ?? (sendsChecksums ? 'CRC32' : undefined);
+    const input = { ...params, ...bucket.common, Key: key, ChecksumAlgorithm };
+    const { UploadId } = await bucket.client.send(new CreateMultipartUploadCommand(input));
+    bucket.confirm();
+    return new Upload(bucket, key, UploadId, ChecksumAlgorithm);
   }
 
   private constructor(
-    client: S3Client,
-    address: Address,
+    bucket: Bucket,
+    key: string,
     id: string | undefined,
-    checksum: 'CRC32' | undefined,
+    checksum: ChecksumAlgorithm | undefined,
   ) {
-    this.address = address;
-    this.#client = client;
-    this.#ids = { ...address, UploadId: id };
+    this.key = key;
+    this.#bucket = bucket;
+    this.#id = id;
     this.#checksum = checksum;
   }
 
-  /** Whether anyone else is uploading to the same key. */
+  /** Whether anyone else is uploading to the same key. If uploads cannot be listed, nobody is seen. */
   async hasRival(): Promise<boolean> {
-    const { Bucket, Key, UploadId } = this.#ids;
-    const { Uploads = [] } = await this.#client.send(
-      new ListMultipartUploadsCommand({ Bucket, Prefix: Key }),
-    );
-    return Uploads.some((upload) => upload.Key === Key && upload.UploadId !== UploadId);
+    const { key } = this;
+    // A directory bucket accepts only a prefix that ends in a slash.
+    const Prefix = isDirectoryBucket(this.#bucket)
+      ? key.slice(0, key.lastIndexOf('/') + 1) || undefined
+      : key;
+    try {
+      const command = new ListMultipartUploadsCommand({ Bucket: this.#bucket.name, Prefix });
+      const { Uploads = [] } = await this.#bucket.client.send(command);
+      return Uploads.some(({ Key, UploadId }) => Key === key && UploadId !== this.#id);
+    } catch (error) {
+      if ([400, 403, 405, 501].includes(statusOf(error) ?? 0)) return false;
+      throw error;
+    }
   }
 
-  async add(Body: Buffer): Promise<void> {
-    const PartNumber = this.#parts.length + 1;
-    const { ETag, ChecksumCRC32 } = await this.#client.send(
-      new UploadPartCommand({ ...this.#ids, PartNumber, Body }),
-    );
-    this.#parts.push({ PartNumber, ETag, ChecksumCRC32: this.#checksum && ChecksumCRC32 });
+  /** Uploads `first` and all further parts, several at once. An error of the content is passed on as it is. */
+  async addAll(first: Buffer, parts: Parts): Promise<void> {
+    const running: Promise<void>[] = [];
+    try {
+      for (let part = first, number = 1; ; part = await parts.next(), number++) {
+        const [body, adding] = [part, inStore(this.#bucket.name, this.#add(number, part))];
+        running.push(adding.then(() => parts.recycle(body)));
+        running.at(-1)?.catch(ignore);
+        if (parts.isDone) break;
+        while (running.length >= (part.length > LARGE_PART_BYTES ? 1 : PARTS_AT_ONCE)) await running.shift();
+      }
+      await Promise.all(running);
+    } finally {
+      // A part that arrived after the abort would stay in the bucket.
+      await Promise.allSettled(running);
+    }
   }
 
   async complete(IfNoneMatch: '*' | undefined): Promise<void> {
-    await this.#client.send(
-      new CompleteMultipartUploadCommand({
-        ...this.#ids,
-        MultipartUpload: { Parts: this.#parts },
-        IfNoneMatch,
-      }),
-    );
+    const input = { ...this.#ids(), MultipartUpload: { Parts: this.#parts }, IfNoneMatch };
+    await this.#bucket.client.send(new CompleteMultipartUploadCommand(input));
     this.#isOver = true;
   }
 
-  /** Drops the upload unless it is complete. If the store is down, its lifecycle rules have to. */
+  /** Aborts the upload unless it is complete. If the store is down, its lifecycle rules have to do that. */
   async discard(): Promise<void> {
     if (this.#isOver) return;
     this.#isOver = true;
-    await this.#client.send(new AbortMultipartUploadCommand(this.#ids)).catch(ignore);
+    await this.#bucket.client.send(new AbortMultipartUploadCommand(this.#ids())).catch(ignore);
   }
-}
 
-export function storedType({ Key }: Address): string {
-  return typeOfName(Key) ?? 'application/octet-stream';
+  async #add(PartNumber: number, Body: Buffer): Promise<void> {
+    const { ChecksumAlgorithm } = this.#bucket.uploadParams;
+    const added = await this.#bucket.client.send(
+      new UploadPartCommand({ ...this.#ids(), PartNumber, Body, ChecksumAlgorithm }),
+    );
+    const checksums = Object.entries(added).filter(([name]) => name === `Checksum${String(this.#checksum)}`);
+    this.#parts[PartNumber - 1] = { PartNumber, ETag: added.ETag, ...Object.fromEntries(checksums) };
+  }
+
+  #ids(): { Bucket: string; Key: string; UploadId: string | undefined } {
+    return { ...this.#bucket.common, Key: this.key, UploadId: this.#id };
+  }
 }

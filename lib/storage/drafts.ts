@@ -1,0 +1,42 @@
+// A file is written under a hidden name first. A process that is killed meanwhile leaves that draft behind.
+import { randomUUID } from 'node:crypto';
+import fs from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { ignore } from '../errors.js';
+
+const DRAFT = /^\.upload-[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/;
+const STALE_MS = 24 * 3600 * 1000;
+/** A folder with more names than this is slow to list, so it is swept only once in a while. */
+const LARGE_FOLDER = 200;
+const LARGE_FOLDER_PAUSE_MS = 3600 * 1000;
+const MAX_REMEMBERED = 10_000;
+
+/** When each large folder may be swept again. */
+const nextSweep = new Map<string, number>();
+
+export function draftPathIn(folder: string): string {
+  return join(folder, `.upload-${randomUUID()}`);
+}
+
+/** Removes drafts that are a day old from `folder` and the folders above it, up to `root`. Both are real paths. */
+export async function sweepDrafts(root: string, folder: string): Promise<void> {
+  for (let at = folder; at.length >= root.length; at = dirname(at)) {
+    if (Date.now() >= (nextSweep.get(at) ?? 0)) await sweep(at).catch(ignore);
+    if (at === dirname(at)) return;
+  }
+}
+
+async function sweep(folder: string): Promise<void> {
+  let count = 0;
+  for await (const { name } of await fs.opendir(folder, { bufferSize: 1024 })) {
+    if (++count === LARGE_FOLDER) {
+      if (nextSweep.size === MAX_REMEMBERED) nextSweep.clear();
+      nextSweep.set(folder, Date.now() + LARGE_FOLDER_PAUSE_MS);
+    }
+    if (DRAFT.test(name)) await removeIfStale(join(folder, name)).catch(ignore);
+  }
+}
+
+async function removeIfStale(path: string): Promise<void> {
+  if (Date.now() - (await fs.lstat(path)).mtimeMs > STALE_MS) await fs.unlink(path);
+}

@@ -1,0 +1,142 @@
+// The read requests to one bucket, with the workarounds that real stores and SDK versions need.
+import { randomUUID } from 'node:crypto';
+import type { Agent } from 'node:http';
+import { finished, Readable } from 'node:stream';
+import {
+  GetObjectCommand,
+  HeadObjectCommand,
+  type GetObjectCommandInput,
+  type GetObjectCommandOutput,
+  type HeadObjectOutput,
+  type PutObjectCommandInput,
+  type S3Client,
+} from '@aws-sdk/client-s3';
+import { isRecord } from '../../check-options.js';
+import { parseContentRange } from '../../http/range.js';
+import { isMissing, nameOfError, statusOf } from './s3-error.js';
+
+/** Parameters of the SDK's `PutObjectCommand`, such as `ServerSideEncryption`, `StorageClass` or `Tagging`. */
+export type UploadParams = Omit<
+  PutObjectCommandInput,
+  'Bucket' | 'Key' | 'Body' | 'ContentLength' | 'IfMatch' | 'IfNoneMatch'
+>;
+
+export type ObjectId = Pick<GetObjectCommandInput, 'VersionId'> & { readonly Key: string };
+
+/** S3 wants these upload parameters again with every later request for the object. */
+const REPEATED = /^(?:SSECustomer|RequestPayer$|ExpectedBucketOwner$)/;
+
+/** Two clients may reach different stores that have the same bucket and key. */
+const clientIds = new WeakMap<S3Client, string>();
+
+export class Bucket {
+  readonly client: S3Client;
+  readonly name: string;
+  readonly uploadParams: UploadParams;
+  /** The parameters of every request for an object. */
+  readonly common: Pick<UploadParams, 'SSECustomerKey'> & { Bucket: string };
+  #isKnownToExist = false;
+
+  constructor(client: S3Client, name: string, uploadParams: UploadParams) {
+    this.client = client;
+    this.name = name;
+    this.uploadParams = uploadParams;
+    this.common = {
+      ...Object.fromEntries(Object.entries(uploadParams).filter(([key]) => REPEATED.test(key))),
+      Bucket: name,
+    };
+    if (!clientIds.has(client)) clientIds.set(client, randomUUID());
+  }
+
+  addressOf(id: ObjectId): string {
+    return JSON.stringify([clientIds.get(this.client), this.name, id]);
+  }
+
+  /** Describes an object. If the answer to HEAD is a refusal or is ambiguous, it asks for the first byte instead. */
+  async head(id: ObjectId, abortSignal?: AbortSignal): Promise<HeadObjectOutput> {
+    const wantsChecksum = (await this.client.config.responseChecksumValidation()) === 'WHEN_SUPPORTED';
+    const command = new HeadObjectCommand({
+      ...this.common,
+      ...id,
+      ChecksumMode: wantsChecksum ? 'ENABLED' : undefined,
+    });
+    try {
+      const head = await this.client.send(command, { abortSignal });
+      this.#isKnownToExist = true;
+      return head;
+    } catch (error) {
+      const isConclusive = isMissing(error)
+        ? this.#isKnownToExist
+        : ![400, 403, 405, 501].includes(statusOf(error) ?? 0);
+      if (isConclusive) throw error;
+      return this.#headByGet(id, abortSignal);
+    }
+  }
+
+  /** Says that the bucket exists, so that a 404 needs no second request. */
+  confirm(): void {
+    this.#isKnownToExist = true;
+  }
+
+  async get(
+    input: ObjectId & Pick<GetObjectCommandInput, 'Range' | 'IfMatch'>,
+    abortSignal?: AbortSignal,
+  ): Promise<GetObjectCommandOutput & { body: Readable }> {
+    const command = new GetObjectCommand({ ...this.common, ...input });
+    let raw: unknown;
+    command.middlewareStack.add(
+      (next) => async (args) => {
+        const result = await next(args);
+        if (isRecord(result.response)) raw = result.response.body;
+        return result;
+      },
+      { step: 'deserialize', priority: 'low' },
+    );
+    const got = await this.client.send(command, { abortSignal });
+    // A client that is built on `fetch` gives a web stream.
+    const body =
+      got.Body instanceof Readable ? got.Body : Readable.from(got.Body?.transformToWebStream() ?? []);
+    if (raw instanceof Readable && raw !== body) couple(raw, body);
+    return { ...got, body };
+  }
+
+  /** The SDK's socket pool, if requests are waiting for it. */
+  fullPool(): Agent | undefined {
+    const handler = this.client.config.requestHandler as {
+      httpHandlerConfigs?(): Record<string, Agent | undefined>;
+    };
+    const { httpAgent, httpsAgent } = handler.httpHandlerConfigs?.() ?? {};
+    return [httpAgent, httpsAgent].find((agent) => Object.keys(agent?.requests ?? {}).length > 0);
+  }
+
+  async #headByGet(id: ObjectId, abortSignal: AbortSignal | undefined): Promise<HeadObjectOutput> {
+    const { body, ...got } = await this.get({ ...id, Range: 'bytes=0-0' }, abortSignal).catch(
+      (error: unknown) => {
+        if (nameOfError(error) === 'NoSuchKey') this.confirm();
+        // Only an empty object has no first byte.
+        if (statusOf(error) === 416) return this.get(id, abortSignal);
+        throw error;
+      },
+    );
+    if (Number(got.ContentLength) <= 1) body.on('error', () => undefined).resume();
+    else body.destroy();
+    return {
+      ...got,
+      ContentLength: parseContentRange(got.ContentRange).size ?? got.ContentLength,
+      ChecksumCRC32: undefined,
+    };
+  }
+}
+
+/**
+ * To verify a checksum, the SDK pipes the response through a stream of its own. In some versions, such as 3.940,
+ * that stream passes on neither backpressure, nor errors, nor `destroy()`.
+ */
+function couple(raw: Readable, wrapper: Readable): void {
+  raw.on('resume', () => wrapper.isPaused() && raw.pause());
+  wrapper
+    .on('pause', () => raw.pause())
+    .on('resume', () => raw.resume())
+    .on('close', () => raw.destroy());
+  finished(raw, (error) => error && wrapper.destroy(error));
+}

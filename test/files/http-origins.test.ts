@@ -1,0 +1,106 @@
+// What real origins do.
+import { buffer } from 'node:stream/consumers';
+import test from 'ava';
+import { downloadView, HttpFile, ZipFile } from '../../lib/index.js';
+import { serve } from '../helpers/app.js';
+import { savedName } from '../helpers/client.js';
+import { noise } from '../helpers/files.js';
+import { origin, sendBytes } from '../helpers/origin.js';
+
+const CONTENT = noise(1_000_000);
+
+async function relay(t, handler, options) {
+  const source = await origin(t, handler);
+  return {
+    source,
+    app: await serve(
+      t,
+      downloadView((ctx) => new HttpFile(source.url + ctx.path, options)),
+    ),
+  };
+}
+
+/** Drops each GET after `step` bytes. `headersOf` is given the number of the GET. */
+function dropping(step, headersOf) {
+  let count = 0;
+  return (request, response) => {
+    if (request.method === 'GET') {
+      const end = response.end.bind(response);
+      response.end = (part) =>
+        part.length > step ? response.write(part.subarray(0, step), () => response.socket.end()) : end(part);
+      count++;
+    }
+    sendBytes(request, response, CONTENT, headersOf(Math.max(count, 1)));
+  };
+}
+
+for (const [what, step, headersOf, complete, gets] of [
+  ['a strong ETag', 300_000, () => ({ etag: '"v1"' }), true, 4],
+  ['an old date', 300_000, () => ({ 'last-modified': 'Mon, 06 May 2024 07:08:09 GMT' }), true, 4],
+  ['a weak ETag', 300_000, () => ({ etag: 'W/"v1"' }), false, 1],
+  ['a new version', 300_000, (count) => ({ etag: `"v${count}"` }), false, 2],
+  ['no end to the drops', 10_000, () => ({ etag: '"v1"' }), false, 6],
+]) {
+  test(`a dropped connection with ${what} ${complete ? 'continues' : 'fails'}`, async (t) => {
+    const { app, source } = await relay(t, dropping(step, headersOf));
+    const response = await app.get();
+    t.deepEqual([response.complete, response.body.equals(CONTENT)], [complete, complete]);
+    t.is(source.requests.filter(({ method }) => method === 'GET').length, gets);
+  });
+}
+
+test('a range continues too', async (t) => {
+  const { app } = await relay(
+    t,
+    dropping(300_000, () => ({ etag: '"v1"' })),
+  );
+  t.true((await app.get('/', { range: 'bytes=5-900000' })).body.equals(CONTENT.subarray(5, 900_001)));
+});
+
+test('requests have a User-Agent, which the app may replace', async (t) => {
+  for (const [headers, expected] of [
+    [undefined, 'koa-downloadview'],
+    [{ 'User-Agent': 'mine' }, 'mine'],
+  ]) {
+    const { app, source } = await relay(t, (request, response) => sendBytes(request, response, CONTENT), {
+      headers,
+    });
+    await app.get();
+    t.deepEqual(
+      source.requests.map((request) => request.headers['user-agent']),
+      [expected, expected],
+    );
+  }
+});
+
+test('raw UTF-8 in a Location is encoded once', async (t) => {
+  const location = Buffer.from('/報告 é%20.pdf?q=é').toString('latin1');
+  const { app, source } = await relay(t, (request, response) =>
+    request.url === '/' ? response.writeHead(302, { location }).end() : sendBytes(request, response, CONTENT),
+  );
+  t.is((await app.get()).status, 200);
+  t.is(source.requests.at(-1).url, '/%E5%A0%B1%E5%91%8A%20%C3%A9%20.pdf?q=%C3%A9');
+});
+
+for (const [path, disposition, options, name, type] of [
+  ['/files/1234', 'attachment; filename="Report.pdf"', {}, 'Report.pdf', 'application/pdf'],
+  ['/', "inline; filename*=UTF-8''%E5%A0%B1.png", {}, '報.png', 'image/png'],
+  ['/v1.2', 'attachment; filename=../../a.gif', {}, 'a.gif', 'image/gif'],
+  ['/1', 'attachment; filename="page.html"', {}, 'page.html', 'binary/octet-stream'],
+  ['/a.png', 'attachment; filename="Report.pdf"', {}, 'a.png', 'image/png'],
+  ['/1', 'attachment; filename="Report.pdf"', { name: 'mine.gif' }, 'mine.gif', 'image/gif'],
+]) {
+  test(`${path} with ${disposition} and ${JSON.stringify(options)} is saved as ${name}`, async (t) => {
+    const theirs = { 'content-type': 'binary/octet-stream', 'content-disposition': disposition };
+    const { app, source } = await relay(
+      t,
+      (request, response) => sendBytes(request, response, noise(9), theirs),
+      options,
+    );
+    const { headers } = await app.get(path);
+    t.deepEqual([savedName(headers['content-disposition']), headers['content-type']], [name, type]);
+    t.true(
+      (await buffer(await new ZipFile([new HttpFile(source.url + path, options)]).open())).includes(name),
+    );
+  });
+}
