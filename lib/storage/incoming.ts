@@ -56,6 +56,7 @@ export async function withChunks<Result>(
   let reader: Reader | undefined;
 
   async function* chunks(): AsyncGenerator<Buffer, void> {
+    refuseAborted(content);
     if (isSpent(content)) throw streamSpent(ALREADY_READ);
     const expected =
       isRequest(content) && content.readableDidRead ? Number(content.headers['content-length']) : NaN;
@@ -63,6 +64,7 @@ export async function withChunks<Result>(
     reader = upload ? new ByteStreamReader(upload, ignore) : contentReader(content as Content);
     let size = 0;
     for (let chunk; (chunk = await reader.read()); size += chunk.length) yield chunk;
+    refuseAborted(content);
     if (size < expected) throw streamSpent(ALREADY_READ);
   }
 
@@ -72,6 +74,13 @@ export async function withChunks<Result>(
     reader?.close();
     if (upload) await drain(upload);
     else if (!reader) discard(content);
+  }
+}
+
+// An HTTP/2 request ends without an error when the client cancels it, so half an upload would look whole.
+function refuseAborted(content: unknown): void {
+  if (isRequest(content) && content.httpVersionMajor >= 2 && Reflect.get(content, 'aborted')) {
+    throw Object.assign(new Error('The client cancelled the request'), { code: 'ECONNRESET' });
   }
 }
 

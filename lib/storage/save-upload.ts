@@ -72,10 +72,8 @@ export function saveUpload(
     });
     if (end && !('error' in end)) return { key: used, ...seen, etag: hash.digest('hex') };
     await storage.delete(used);
-    throw (
-      end?.error ??
-      new DownloadError('The storage did not read all of the upload', { code: 'STORAGE_FAILED' })
-    );
+    if (end) throw end.error;
+    throw new DownloadError('The storage did not read all of the upload', { code: 'STORAGE_FAILED' });
   });
 }
 

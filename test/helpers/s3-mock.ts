@@ -27,7 +27,7 @@ export async function mockS3(t, { rule = () => {}, config, ...options } = {}) {
     calls.push(call);
     if (await rule(call)) return;
 
-    const xml = (content) => response.end(`<Result>${content}</Result>`);
+    const xml = (content) => response.end(`<Result><Bucket>b</Bucket>${content}</Result>`);
     if (id && !uploads.has(id)) return refuse(404, 'NoSuchUpload');
     if (op === 'Head' || op === 'Get') {
       const bytes = objects.get(key);
@@ -39,7 +39,8 @@ export async function mockS3(t, { rule = () => {}, config, ...options } = {}) {
       objects.set(key, id ? Buffer.concat(uploads.get(id).parts) : call.body);
       uploads.delete(id);
       if (call.losesReply) response.destroy();
-      else xml('');
+      else if (id) xml('');
+      else response.end();
     } else if (op === 'Create') {
       const upload = { key, id: randomUUID(), parts: [] };
       uploads.set(upload.id, upload);

@@ -13,7 +13,7 @@ import ava from 'ava';
 import busboy from 'busboy';
 import { FileSystemStorage, MemoryStorage, saveUpload } from '../../lib/index.js';
 import { checkFile, checkStorage } from '../../lib/testing.js';
-import { serve } from '../helpers/app.js';
+import { http2Session, serve } from '../helpers/app.js';
 import { until } from '../helpers/client.js';
 import { folder, hashOf, noise, plainFile } from '../helpers/files.js';
 import { testWith } from '../helpers/programs.js';
@@ -110,6 +110,20 @@ for (const [name, setUp] of Object.entries(STORAGES)) {
       await until(() => codes().filter((code) => code === 'UPLOAD_INCOMPLETE').length > at);
       t.deepEqual(await list(), []);
     }
+  });
+
+  test(`${name}: a cancelled HTTP/2 upload is not stored as if it were whole`, async (t) => {
+    const { app, list, codes } = await start(t);
+    const session = await http2Session(t, app.app);
+    const abort = new AbortController();
+    session
+      .request({ ':method': 'POST' }, { signal: abort.signal })
+      .on('error', () => {})
+      .write(noise(9_000_000));
+    await until(async () => (await list()).length > 0);
+    abort.abort();
+    await until(() => codes().includes('UPLOAD_INCOMPLETE'));
+    t.deepEqual(await list(), []);
   });
 
   test(`${name}: a request that something has read is an error, not an empty file`, async (t) => {

@@ -2,6 +2,7 @@ import type { Readable } from 'node:stream';
 import { FileChangedError } from '../../errors.js';
 import type { ByteRange } from '../../http/range.js';
 import { isPlaceholderTime, isStrong, weaken } from '../../http/validators.js';
+import { checksummed, wrongChecksum } from '../../streams/checksum.js';
 import { contentReader } from '../../streams/content.js';
 import { sliced, type Reader } from '../../streams/reader.js';
 import { SUGGESTED_NAME, type FileInfo } from '../metadata.js';
@@ -44,6 +45,15 @@ export class RemoteSnapshot implements Snapshot {
 
   async read(scope: SourceScope, { range, isLastChance = false }: ReadOptions): Promise<Reader> {
     const { reader, info } = await this.#fetch(scope, range, (now) => this.#checkVersion(now, isLastChance));
+    const resuming = this.#resuming(scope, reader, info, range);
+    const { size, crc32 } = info;
+    if (range || crc32 === undefined) return resuming;
+    return checksummed(resuming, size, (actual) => {
+      if (actual !== crc32) throw wrongChecksum("The origin's file", actual, crc32);
+    });
+  }
+
+  #resuming(scope: SourceScope, reader: Reader, info: FileInfo, range: ByteRange | undefined): Reader {
     const version = this.#versionOf(info);
     const whole = range ?? (info.size === undefined ? undefined : { start: 0, end: info.size - 1 });
     // Without a version to insist on, a second connection could continue with other content.

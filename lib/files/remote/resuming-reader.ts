@@ -76,7 +76,6 @@ export class ResumingReader implements Reader {
   #mayResume(error: unknown): boolean {
     if (this.#rest.start - this.#failedAt > PROGRESS_BYTES) this.#failures = 0;
     this.#failedAt = this.#rest.start;
-    // An error after the last byte is no dropped connection. It may be a wrong checksum.
     return codeOf(error) === 'UPSTREAM_FAILED' && lengthOf(this.#rest) > 0 && ++this.#failures <= MAX_RESUMES;
   }
 }

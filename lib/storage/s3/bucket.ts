@@ -1,7 +1,7 @@
 // The read requests to one bucket, with the workarounds that real stores and SDK versions need.
 import { randomUUID } from 'node:crypto';
 import type { Agent } from 'node:http';
-import { finished, Readable } from 'node:stream';
+import { Readable } from 'node:stream';
 import {
   GetObjectCommand,
   HeadObjectCommand,
@@ -11,7 +11,6 @@ import {
   type PutObjectCommandInput,
   type S3Client,
 } from '@aws-sdk/client-s3';
-import { isRecord } from '../../check-options.js';
 import { parseContentRange } from '../../http/range.js';
 import { isMissing, nameOfError, statusOf } from './s3-error.js';
 
@@ -83,11 +82,17 @@ export class Bucket {
     abortSignal?: AbortSignal,
   ): Promise<GetObjectCommandOutput & { body: Readable }> {
     const command = new GetObjectCommand({ ...this.common, ...input });
-    let raw: unknown;
+    let checksums: Pick<HeadObjectOutput, 'ChecksumCRC32'> = {};
+    // When the SDK verifies a checksum, versions such as 3.729 and 3.940 pull the whole object into memory.
+    // So it is not shown the checksum headers, and the reader verifies the CRC-32 instead.
     command.middlewareStack.add(
       (next) => async (args) => {
         const result = await next(args);
-        if (isRecord(result.response)) raw = result.response.body;
+        const { headers } = result.response as { headers: Record<string, string> };
+        checksums = { ChecksumCRC32: headers['x-amz-checksum-crc32'] };
+        for (const name in headers) {
+          if (/^x-amz-checksum-(?!type$)/.test(name)) Reflect.deleteProperty(headers, name);
+        }
         return result;
       },
       { step: 'deserialize', priority: 'low' },
@@ -96,8 +101,7 @@ export class Bucket {
     // A client that is built on `fetch` gives a web stream.
     const body =
       got.Body instanceof Readable ? got.Body : Readable.from(got.Body?.transformToWebStream() ?? []);
-    if (raw instanceof Readable && raw !== body) couple(raw, body);
-    return { ...got, body };
+    return { ...got, ...checksums, body };
   }
 
   /** The SDK's socket pool, if requests are waiting for it. */
@@ -126,17 +130,4 @@ export class Bucket {
       ChecksumCRC32: undefined,
     };
   }
-}
-
-/**
- * To verify a checksum, the SDK pipes the response through a stream of its own. In some versions, such as 3.940,
- * that stream passes on neither backpressure, nor errors, nor `destroy()`.
- */
-function couple(raw: Readable, wrapper: Readable): void {
-  raw.on('resume', () => wrapper.isPaused() && raw.pause());
-  wrapper
-    .on('pause', () => raw.pause())
-    .on('resume', () => raw.resume())
-    .on('close', () => raw.destroy());
-  finished(raw, (error) => error && wrapper.destroy(error));
 }
