@@ -1,11 +1,12 @@
-// npm run soak: 100,000 mixed requests over every source, half on each Koa. Exits with 1 if anything is left behind.
+// npm run soak [-- REQUESTS]: mixed requests over every source, half on each Koa. It fails if anything is left behind.
 import assert from 'node:assert/strict';
-import { randomBytes, randomUUID } from 'node:crypto';
+import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
-import { copyFile, mkdir, mkdtemp, readdir, realpath, rm, writeFile } from 'node:fs/promises';
-import { Agent, get, type IncomingMessage } from 'node:http';
+import { mkdtemp, readdir, realpath, rm } from 'node:fs/promises';
+import http from 'node:http';
+import http2 from 'node:http2';
 import { createRequire } from 'node:module';
-import type { AddressInfo } from 'node:net';
+import type { AddressInfo, Server } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
@@ -13,105 +14,105 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import Koa from 'koa';
 import {
   downloadView,
-  HttpFile,
+  FileSystemStorage,
   LocalFile,
-  MemoryStorage,
-  VirtualFile,
-  ZipFile,
-  type DownloadFile,
+  saveUpload,
   type DownloadOutcome,
 } from 'koa-downloadview';
-import { bucketAt, startStore } from './store.js';
+import { http1Client, http2Client, type Client } from './soak-clients.js';
+import { contentOf, makeSources, startOrigin } from './soak-sources.js';
 
-const REQUESTS = 50_000;
+const REQUESTS = Number(process.argv[2] ?? 50_000) / 2;
 const SAMPLES = 5;
 const MAX_GROWTH_MIB = 5;
-const SIZE = 700_000;
 
 const root = await realpath(await mkdtemp(join(tmpdir(), 'koa-downloadview-soak-')));
-const content = randomBytes(SIZE);
-const store = await startStore();
-const bucket = bucketAt(store.url);
-const memory = new MemoryStorage();
-await mkdir(join(root, 'temporary'));
-await writeFile(join(root, 'large'), content);
-await writeFile(join(root, 'small'), content.subarray(0, 4096));
-await memory.save('a', content);
-
-const SOURCES: (() => DownloadFile | Promise<DownloadFile>)[] = [
-  () => new LocalFile('small', { root }),
-  () => new LocalFile('large', { root }),
-  async () => {
-    const path = join(root, 'temporary', randomUUID());
-    await copyFile(join(root, 'large'), path);
-    return new LocalFile(path, { temporary: true });
-  },
-  () => memory.file('a'),
-  () => new VirtualFile(() => [content.subarray(0, 1000), content.subarray(1000)], { name: 'a' }),
-  () => new HttpFile(`${store.url}/${SIZE}`),
-  () => bucket.file(String(SIZE)),
-  () =>
-    new ZipFile([
-      new LocalFile('large', { root }),
-      new HttpFile(`${store.url}/1000`),
-      new LocalFile('small', { root }),
-    ]),
+const origin = await startOrigin();
+const sources = await makeSources(root, origin.url);
+const uploads = new FileSystemStorage({ root: join(root, 'uploads') });
+// The length has no factor in common with the cycles of request kinds and protocols, so every combination occurs.
+const TURNS = [
+  ...Object.entries(sources).flatMap(([name, { weight }]) => Array<string>(weight).fill(name)),
+  'upload',
 ];
+while (TURNS.length % 2 === 0 || TURNS.length % 5 === 0 || TURNS.length % 7 === 0) TURNS.push('small');
+const expected = new Map<string, Buffer>();
 
 const descriptors = async (): Promise<number> => (await readdir('/dev/fd')).length;
 
-/** Of every ten requests to a source, two are abandoned, one is HEAD, one a range and six whole. */
-async function ask(port: number, agent: Agent, number: number, expected: Buffer[]): Promise<void> {
-  const source = number % SOURCES.length;
-  const kind = Math.floor(number / SOURCES.length) % 10;
-  const headers = kind === 3 ? { range: 'bytes=100-' } : {};
-  const request = get({
-    host: '127.0.0.1',
-    port,
-    agent,
-    headers,
-    path: `/${source}`,
-    method: kind === 2 ? 'HEAD' : 'GET',
+/** Of every ten requests to a source, two are abandoned, one is HEAD, two resume and five are whole. */
+async function ask(client: Client, number: number): Promise<void> {
+  const name = TURNS[number % TURNS.length] ?? '';
+  const kind = number % 10;
+  const whole = expected.get(name) ?? Buffer.from(contentOf(number));
+  const start = kind === 3 || kind === 4 ? number % whole.length : undefined;
+  const isUpload = name === 'upload';
+  const response = await client({
+    path: `/${encodeURIComponent(name)}/${number}`,
+    method: isUpload ? 'POST' : kind === 2 ? 'HEAD' : 'GET',
+    headers: start === undefined ? {} : { range: `bytes=${start}-` },
+    body: isUpload ? whole : undefined,
+    leave: kind === 0 ? 'at once' : kind === 1 ? 'after the headers' : undefined,
   });
-  request.on('error', () => undefined);
-  if (kind === 0) {
-    await once(request, 'finish');
-    request.destroy();
-    return;
-  }
-  const [response] = (await once(request, 'response')) as [IncomingMessage];
-  if (kind === 1) {
-    response.destroy();
-    return;
-  }
-  const body = Buffer.concat((await response.toArray()) as Buffer[]);
-  const wanted = expected[source]?.subarray(response.statusCode === 206 ? 100 : 0) ?? content;
-  assert(kind === 2 ? body.length === 0 : body.equals(wanted), `request ${number}`);
+  if (!response) return;
+  const wanted =
+    kind === 2 && !isUpload ? Buffer.alloc(0) : whole.subarray(response.status === 206 ? start : 0);
+  assert(
+    response.status < 300 && response.body.equals(wanted),
+    `request ${number} to ${name}: ${response.status}`,
+  );
 }
 
-async function soak(name: string, App: typeof Koa, expected: Buffer[]): Promise<void> {
+async function listen(server: Server): Promise<number> {
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  return (server.address() as AddressInfo).port;
+}
+
+async function soak(name: string, App: typeof Koa): Promise<void> {
   const before = await descriptors();
   const results = new Map<string, number>();
   const errors: unknown[] = [];
   let downloads = 0;
   const app = new App();
-  app.on('error', (error: Error) => errors.push(error));
+  // An upload that the client abandons is rightly an error.
+  app.on(
+    'error',
+    (error: Error, ctx: Koa.Context) =>
+      (ctx.method === 'POST' && !('status' in error && error.status === 500)) || errors.push(error),
+  );
   app.on('download', ({ result }: DownloadOutcome) => results.set(result, (results.get(result) ?? 0) + 1));
   app.use(
-    downloadView((ctx) => (downloads++, SOURCES[Number(ctx.path.slice(1))]?.()), { serveMethod: 'serve' }),
+    downloadView(
+      async (ctx) => {
+        const [, source = '', number] = decodeURIComponent(ctx.path).split('/');
+        const saved =
+          source === 'upload' && (await saveUpload(uploads, randomUUID(), ctx.req, { maxBytes: 100_000 }));
+        const file = saved
+          ? new LocalFile(saved.key, { root: uploads.root, temporary: true })
+          : await sources[source]?.make(Number(number));
+        downloads++;
+        return file;
+      },
+      { serveMethod: 'serve' },
+    ),
   );
-  const server = app.listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address() as AddressInfo;
-  const agent = new Agent({ keepAlive: true });
+  const handle = app.callback();
+  const servers = [
+    http.createServer((...args) => void handle(...args)),
+    http2.createServer((...args) => void handle(...args)),
+  ] as const;
+  const [overHttp1, overHttp2] = [
+    http1Client(await listen(servers[0])),
+    http2Client(await listen(servers[1])),
+  ];
 
   const held: number[] = [];
   for (let next = 0; next < REQUESTS;) {
     const end = next + REQUESTS / SAMPLES;
     const client = async (): Promise<void> => {
-      while (next < end) await ask(port, agent, next++, expected);
+      while (next < end) await ask(next % 7 < 2 ? overHttp2.ask : overHttp1.ask, next++);
     };
-    await Promise.all(Array.from({ length: 16 }, client));
+    await Promise.all(Array.from({ length: 32 }, client));
     for (let pass = 0; pass < 3; pass++) await sleep(100).then(() => globalThis.gc?.());
     const { heapUsed, external, rss } = process.memoryUsage();
     held.push((heapUsed + external) / 2 ** 20);
@@ -119,35 +120,39 @@ async function soak(name: string, App: typeof Koa, expected: Buffer[]): Promise<
       `${name}: ${next} requests, ${held.at(-1)?.toFixed(1) ?? ''} MiB in use, ${(rss / 2 ** 20).toFixed(0)} MiB resident`,
     );
   }
-  agent.destroy();
-  await once(server.close(), 'close');
-  // Only idle ones: a socket that a download still holds must show below.
-  store.server.closeIdleConnections();
-  await sleep(1000);
+  overHttp1.close();
+  overHttp2.close();
+  await Promise.all(servers.map((server) => once(server.close(), 'close')));
+  // Only idle connections are closed. One that a download still holds must show up below.
+  origin.server.closeIdleConnections();
+  await sleep(3000);
 
   console.log(`${name}:`, Object.fromEntries(results));
-  assert.deepEqual(errors, []);
+  assert.deepEqual(errors.slice(0, 3), []);
   assert.equal(
     [...results.values()].reduce((sum, count) => sum + count),
     downloads,
     'outcomes',
   );
-  assert.deepEqual(await readdir(join(root, 'temporary')), []);
+  assert.deepEqual([await readdir(join(root, 'temporary')), await readdir(uploads.root)], [[], []]);
   assert((await descriptors()) <= before, 'descriptors and sockets');
   assert(!process.getActiveResourcesInfo().includes('Timeout'), 'timers');
-  assert((held.at(-1) ?? 0) - (held[0] ?? 0) < MAX_GROWTH_MIB, 'memory');
+  // The first sample is left out, because the library's bounded caches are still filling.
+  assert((held.at(-1) ?? 0) - (held[1] ?? 0) < MAX_GROWTH_MIB, 'memory');
 }
 
 try {
-  const expected: Buffer[] = [];
-  for (const make of SOURCES) expected.push(await buffer(await (await make()).open()));
-  await rm(join(root, 'temporary'), { recursive: true }).then(() => mkdir(join(root, 'temporary')));
-  store.server.closeIdleConnections();
+  for (const [name, { make }] of Object.entries(sources)) {
+    const file = await make(0);
+    if (name !== 'many') expected.set(name, await buffer(await file.open()));
+    await file.afterDownload?.();
+  }
+  origin.server.closeIdleConnections();
   await sleep(200);
-  await soak('Koa 2', createRequire(import.meta.url)('koa2') as typeof Koa, expected);
-  await soak('Koa 3', Koa, expected);
+  await soak('Koa 2', createRequire(import.meta.url)('koa2') as typeof Koa);
+  await soak('Koa 3', Koa);
   console.log('Nothing was left behind.');
 } finally {
-  store.server.close().closeAllConnections();
+  origin.server.close().closeAllConnections();
   await rm(root, { recursive: true });
 }

@@ -7,7 +7,7 @@ export function urlBelow(prefix: string, relative: string): string {
 
 /** Percent-encodes each segment of a path. */
 export function encodePath(path: string): string {
-  return encodeURIComponent(path).replaceAll('%2F', '/');
+  return /^[\w./-]*$/.test(path) ? path : encodeURIComponent(path).replaceAll('%2F', '/');
 }
 
 /** Decodes a segment as routers do: a malformed one stays as it is. */

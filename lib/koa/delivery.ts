@@ -1,4 +1,4 @@
-import type { OutgoingHttpHeader } from 'node:http';
+import type { OutgoingHttpHeaders } from 'node:http';
 import { Readable, Stream } from 'node:stream';
 import type { HeaderFields } from '../http/header-fields.js';
 import { isRedirect } from '../http/status.js';
@@ -6,7 +6,15 @@ import { weaken } from '../http/validators.js';
 import type { Plan } from '../response/plan.js';
 import { BodyStream } from '../streams/body-stream.js';
 import { exposeHeaders } from './cors.js';
-import { beforeHeaders, clearBody, forbidCompression, type Context, type Watcher } from './patches.js';
+import {
+  beforeHeaders,
+  bodyOf,
+  clearBody,
+  forbidCompression,
+  setBody,
+  type Context,
+  type Watcher,
+} from './patches.js';
 
 /** What carrying out a plan has produced. */
 export interface Payload {
@@ -27,8 +35,9 @@ export class Delivery implements Watcher {
   readonly plan: Plan;
   readonly #ctx: Context;
   readonly #payload: Payload;
-  readonly #changes: { name: string; before: OutgoingHttpHeader | undefined; after: OutgoingHttpHeader }[] =
-    [];
+  /** The headers as they were before, and those that we have set. */
+  readonly #before: OutgoingHttpHeaders;
+  readonly #written: HeaderFields[] = [];
   /** The body that holds our bytes: our own, or a compressor's. */
   #body: unknown;
   #isWithdrawn = false;
@@ -40,20 +49,23 @@ export class Delivery implements Watcher {
     this.#ctx = ctx;
     this.#payload = payload;
     this.#body = body;
-    for (const fields of [plan.headers, headers, pointer]) if (fields) this.#set(fields);
+    this.#before = res.getHeaders();
+    this.#set(plan.headers);
+    if (headers) this.#set(headers);
+    if (pointer) this.#set(pointer);
     exposeHeaders(res);
     // nginx and Caddy send the file whatever the status is, and CORS middleware may set its headers late.
-    if (pointer ?? ctx.headers.origin) {
+    if (pointer ?? ctx.req.headers.origin) {
       beforeHeaders(res, (status) => {
         if (pointer) this.statusChanged(status);
         if (!this.#isWithdrawn) exposeHeaders(res);
       });
     }
-    if (ctx.status !== plan.status) ctx.status = plan.status;
+    if (res.statusCode !== plan.status) ctx.status = plan.status;
     if (plan.status === 206) forbidCompression(ctx);
-    if (length === undefined) res.removeHeader('Content-Length');
-    else res.setHeader('Content-Length', length);
-    if (body !== undefined) ctx.body = body;
+    if (length !== undefined) res.setHeader('Content-Length', length);
+    else if ('content-length' in this.#before) res.removeHeader('Content-Length');
+    if (body !== undefined) setBody(ctx, body);
   }
 
   /** Whether the response still holds our bytes, in whatever form. */
@@ -61,7 +73,7 @@ export class Delivery implements Watcher {
     const { body } = this.#payload;
     return (
       !this.#isWithdrawn &&
-      (this.#ctx.body === this.#body || (body instanceof Readable && body.readableDidRead))
+      (bodyOf(this.#ctx) === this.#body || (body instanceof Readable && body.readableDidRead))
     );
   }
 
@@ -97,8 +109,9 @@ export class Delivery implements Watcher {
     if (this.#isWithdrawn || ctx.headerSent) return;
     this.#removePointer();
     if (this.#body !== this.#payload.body) ctx.res.removeHeader('Content-Encoding');
-    for (const { name, before, after } of this.#changes.reverse()) {
-      if (ctx.res.getHeader(name) !== after) continue;
+    for (const [name, value] of this.#written.flatMap((fields) => Object.entries(fields))) {
+      if (String(ctx.res.getHeader(name)) !== String(value)) continue;
+      const before = this.#before[name.toLowerCase()];
       if (before === undefined) ctx.res.removeHeader(name);
       else ctx.res.setHeader(name, before);
     }
@@ -124,15 +137,17 @@ export class Delivery implements Watcher {
 
   #set(headers: HeaderFields): void {
     const { res } = this.#ctx;
+    let written = headers;
     for (const name in headers) {
-      const value = headers[name] ?? [];
-      const before = res.getHeader(name);
-      const isAdded = before !== undefined && /^set-cookie$/i.test(name);
-      const own = typeof value === 'string' ? value : [...value];
-      const after = isAdded ? [before, own].flat().map(String) : own;
-      res.setHeader(name, after);
-      this.#changes.push({ name, before, after });
+      let value = headers[name] ?? [];
+      const cookies = this.#before['set-cookie'];
+      if (cookies !== undefined && /^set-cookie$/i.test(name)) {
+        value = [cookies, value].flat();
+        written = { ...written, [name]: value };
+      }
+      res.setHeader(name, typeof value === 'string' ? value : [...value]);
     }
+    this.#written.push(written);
   }
 
   #isCompressed(): boolean {

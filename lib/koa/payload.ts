@@ -19,18 +19,20 @@ export interface Sending {
   readonly onFailure: (error: unknown, body: Readable) => void;
 }
 
-/** The payload of a plan that sends no bytes. It is undefined if the file turns out to have no URL to redirect to. */
-export function emptyPayload(
-  plan: Exclude<Plan, { kind: 'content' }>,
-  file: FileSource,
-): Payload | Promise<Payload | undefined> {
+/** The payload of a plan that needs nothing more from the file. */
+export function emptyPayload(plan: Plan): Payload {
   // Of all empty bodies, only the string passes through koa-compress and @koa/etag unchanged.
-  if (plan.kind === 'offload') return { body: '', pointer: plan.offloadHeaders };
-  if (plan.kind === 'head') return { body: Readable.from([]), length: plan.length };
-  if (plan.kind === 'empty') return {};
-  return Promise.resolve(file.url?.(plan.url)).then((url) =>
-    url === undefined ? undefined : { body: '', pointer: { Location: asciiUrl(url) } },
-  );
+  if (plan.kind === 'offload') return { body: '', length: 0, pointer: plan.offloadHeaders };
+  return plan.kind === 'head' ? { body: Readable.from([]), length: plan.length } : {};
+}
+
+/** It is undefined if the file turns out to have no URL. */
+export async function redirectPayload(
+  plan: Extract<Plan, { kind: 'redirect' }>,
+  file: FileSource,
+): Promise<Payload | undefined> {
+  const url = await file.url?.(plan.url);
+  return url === undefined ? undefined : { body: '', length: 0, pointer: { Location: asciiUrl(url) } };
 }
 
 /** Opens the file and reads its first bytes, so that a source that fails at once gives an ordinary error. */

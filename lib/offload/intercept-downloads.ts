@@ -62,14 +62,14 @@ export function intercepting<State, Custom>(
       }
       const download = state.pending;
       if (!download) return returned;
-      if (ctx.status >= 300 || download.response instanceof ProxiedDownloadResponse) return undefined;
+      if (ctx.res.statusCode >= 300 || download.response instanceof ProxiedDownloadResponse) return undefined;
 
       try {
         const result = await handle(download);
         const replacement = asDownload(result);
         if (replacement) {
           download.continueAs(replacement);
-          ctx.body = replacement;
+          ctx.response.body = replacement;
         } else if (result) {
           throw new TypeError(
             `An interceptor must return a DownloadResponse or nothing; it returned ${typeof result}`,

@@ -40,7 +40,7 @@ export function mediaFinder({ mediaRoot, checkFile = true }: MediaRootOptions): 
     const { file } = download.response;
     const path = file.path === undefined ? undefined : resolveFile(file.path);
     if (path === undefined) return 'it has no path that a server could use';
-    const relative = relativeTo(root, path)?.replaceAll(sep, '/');
+    const relative = sep === '/' ? relativeTo(root, path) : relativeTo(root, path)?.replaceAll(sep, '/');
     if (relative === undefined) return `${path} is not inside mediaRoot ${root}`;
     if (!checkFile) return { relative, info: {} };
     // The source may have a narrower root, and every server follows symlinks. `send` reports a missing file.

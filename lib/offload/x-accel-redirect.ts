@@ -82,7 +82,7 @@ function localInterceptor(settings: Settings & { mediaRoot: string; mediaUrl: st
     const { relative, info } = found;
     const url = urlBelow(mediaUrl, relative);
     // This also applies when Node sends the file. Otherwise an If-Match header would bypass the limit.
-    download.addDefaults({ limitRate: settings.limitRate });
+    if (settings.limitRate !== undefined) download.addDefaults({ limitRate: settings.limitRate });
     const { options } = download;
     const { limitRate } = options;
     const validatedBy = options.etag === undefined ? 'server' : 'app';

@@ -1,7 +1,7 @@
 // Decides how to answer a download. It does no I/O and knows nothing of Koa.
 import type { IncomingHttpHeaders } from 'node:http';
 import type { UrlOptions } from '../files/download-file.js';
-import type { FileInfo } from '../files/metadata.js';
+import { SUGGESTED_NAME, type FileInfo } from '../files/metadata.js';
 import { findField, type HeaderFields } from '../http/header-fields.js';
 import { checkPreconditions, ifRangeHolds } from '../http/preconditions.js';
 import { parseRange, type ByteRange } from '../http/range.js';
@@ -77,7 +77,7 @@ function planOffload(request: PlanRequest, options: ResolvedOptions, file: PlanF
   const { validatedBy, cacheControl } = offload.handOff;
   const isValidatedHere =
     validatedBy !== 'server' || (offload.validatesOwnEtag && options.etag !== undefined);
-  const info = isValidatedHere ? file.info : { ...file.info, etag: undefined, lastModified: undefined };
+  const info = isValidatedHere ? file.info : withoutValidators(file.info);
   const representation = represent(options, file.name, info);
   const headers = headersOf(representation, options, request.now, cacheControl);
   // With no ETag and no date there is nothing to compare, and the server may have its own.
@@ -86,6 +86,10 @@ function planOffload(request: PlanRequest, options: ResolvedOptions, file: PlanF
   return (
     unmet ?? { kind: 'offload', status: 200, headers, offloadHeaders: withRate(offload.headers, options) }
   );
+}
+
+function withoutValidators({ contentType, encoding, [SUGGESTED_NAME]: name }: FileInfo): FileInfo {
+  return { contentType, encoding, [SUGGESTED_NAME]: name };
 }
 
 // Whoever built the X-Accel-Redirect header may not have known the app's defaults.

@@ -41,7 +41,8 @@ export class XAccelRedirectResponse extends ProxiedDownloadResponse {
   constructor(download: DownloadResponse, redirectUrl: string, options: XAccelOptions & HandOffOptions = {}) {
     const { expires, buffering, limitRate = download.options.limitRate, info } = options;
     const { validatedBy = download.options.etag === undefined ? 'server' : 'app' } = options;
-    const headers = { 'X-Accel-Redirect': redirectUrl, ...xAccelHeaders({ expires, buffering, limitRate }) };
+    const headers = xAccelHeaders({ expires, buffering, limitRate });
+    headers['X-Accel-Redirect'] = redirectUrl;
     const cacheControl = typeof expires === 'number' ? `private, max-age=${expires}` : options.cacheControl;
     super(download, headers, { info, validatedBy, cacheControl });
     this.redirectUrl = redirectUrl;

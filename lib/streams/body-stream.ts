@@ -69,7 +69,11 @@ export class BodyStream extends Readable {
         if (error || res.socket?.destroyed !== false) return;
         lender.takeBack(performance.now() - start);
       } else if (!res.write(chunk)) {
-        await new Promise((resolve) => res.once('drain', resolve));
+        // Node would start the write on the next tick. The kernel usually takes it at once, and no wait is needed.
+        res.socket?.uncork();
+        if (res.writableLength > 0 || res.socket?.destroyed !== false) {
+          await new Promise((resolve) => res.once('drain', resolve));
+        }
       }
     }
     this.push(null);

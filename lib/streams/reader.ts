@@ -12,7 +12,8 @@ export const CHUNK_BYTES = 64 * 1024;
 export interface Reader {
   /**
    * Returns the next bytes, or `undefined` at the end. Calls must not overlap. A reader that needs memory to read
-   * into may call `lend`. That chunk is then valid only until the next call.
+   * into may call `lend`. That chunk is then valid only until the next call. A caller that passes `lend` neither
+   * keeps nor changes any chunk.
    */
   read(lend?: () => Buffer): Promise<Buffer | undefined>;
   /** Frees the source. It is safe to call at any moment, and more than once. */
@@ -20,11 +21,26 @@ export interface Reader {
 }
 
 /** Reads bytes that are already in memory. */
-export function bytesReader(bytes: Buffer): Reader {
+export function bytesReader(bytes: Buffer, chunkBytes = CHUNK_BYTES): Reader {
   let offset = 0;
   return {
     read: () =>
-      Promise.resolve(offset < bytes.length ? bytes.subarray(offset, (offset += CHUNK_BYTES)) : undefined),
+      Promise.resolve(offset < bytes.length ? bytes.subarray(offset, (offset += chunkBytes)) : undefined),
+    close: () => undefined,
+  };
+}
+
+/** Reads bytes that others use too. They are copied, unless the caller only passes them on to a socket. */
+export function sharedBytesReader(bytes: Buffer): Reader {
+  // The first read comes before it is known who will take the rest, so it copies little.
+  const firstBytes = bytes.length <= CHUNK_BYTES ? bytes.length : 1024;
+  let offset = 0;
+  return {
+    read(lend) {
+      const chunk = bytes.subarray(offset, offset === 0 ? firstBytes : undefined);
+      offset += chunk.length;
+      return Promise.resolve(chunk.length === 0 ? undefined : lend ? chunk : Buffer.from(chunk));
+    },
     close: () => undefined,
   };
 }

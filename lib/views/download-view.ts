@@ -3,7 +3,7 @@ import { aFunction, checkValue } from '../check-options.js';
 import { codeOf, DownloadError, FileNotFoundError } from '../errors.js';
 import { isFileSource, type DownloadFile, type FileSource } from '../files/download-file.js';
 import type { Loose } from '../files/metadata.js';
-import { isAnswered, type Context } from '../koa/patches.js';
+import { bodyOf, isAnswered, type Context } from '../koa/patches.js';
 import { RequestState } from '../koa/request-state.js';
 import {
   checkDownloadOptions,
@@ -44,15 +44,15 @@ export function downloadView<State = DefaultState, Custom = DefaultContext>(
     const state = RequestState.of(ctx);
     state.connect();
     return state.run(NO_OPTIONS, async () => {
-      const body: unknown = ctx.body;
-      const { status } = ctx;
+      const body = bodyOf(ctx);
+      const status = ctx.res.statusCode;
       let found: Resolved | FileSource;
       try {
         found = await resolve(ctx);
       } catch (error) {
         throw wrapUnrelatedEnoent(error);
       }
-      if (found) ctx.body = toResponse(found, viewOptions);
+      if (found) ctx.response.body = toResponse(found, viewOptions);
       else if (ctx.body instanceof DownloadResponse) ctx.body = withOptions(ctx.body, viewOptions);
       else if (!hasAnswered(ctx, body, status)) throw new FileNotFoundError();
     });

@@ -5,7 +5,7 @@ import { mock } from 'node:test';
 import test from 'ava';
 import { downloadView, FileSystemStorage, LocalFile } from '../../lib/index.js';
 import { afterwards, pathOf, serve } from '../helpers/app.js';
-import { folder } from '../helpers/files.js';
+import { folder, noise } from '../helpers/files.js';
 
 /** Serves a folder with the clock a minute ahead, so that its files count as settled. */
 async function start(t, files, { ahead = 60_000, file, outer = [] } = {}) {
@@ -87,4 +87,15 @@ test.serial('no more than 8 MiB is kept', async (t) => {
   );
   for (const name of [...names, ...names]) await read(`/${name}`);
   t.true(opens() >= 400 - 128);
+});
+
+test.serial('a kept file of 256 KiB is shared with the socket, but not with middleware', async (t) => {
+  const content = noise(256 * 1024);
+  const spoil = afterwards((ctx) => ctx.querystring && ctx.body.pause().on('data', (chunk) => chunk.fill(0)));
+  const { app, opens } = await start(t, { 'root/a': content }, { outer: [spoil] });
+  // The cache may be full, and then admits a file only now and then.
+  for (let before; before !== opens(); await app.get('/a')) before = opens();
+  await app.get('/a?spoil');
+  t.true((await app.get('/a')).body.equals(content));
+  t.true((await app.get('/a', { range: 'bytes=9-' })).body.equals(content.subarray(9)));
 });

@@ -1,16 +1,18 @@
-import type { Stats } from 'node:fs';
 import { crc32 } from 'node:zlib';
 import { DownloadError, FileChangedError } from '../../errors.js';
 import type { ByteRange } from '../../http/range.js';
 import { CHUNK_BYTES, readerClosed, type Reader } from '../../streams/reader.js';
 import { diskError } from './disk-error.js';
 import { close, fstat, open, read } from './fs-calls.js';
-import { hasGrown, isSameVersion, type Located } from './locate.js';
+import { hasGrown, isSameVersion, type Located, type Version } from './locate.js';
 
 // Appending to a file leaves the sent bytes valid, and rewriting it does not. A checksum of everything would tell
 // them apart exactly, but would cost half as much again as sending. So only these two parts are compared.
 const HEAD_BYTES = 1024 * 1024;
-const TAIL_BYTES = 4096;
+export const TAIL_BYTES = 4096;
+
+/** The first chunk is read before a buffer can be borrowed. It is small, because it stays in memory for long. */
+const FIRST_BYTES = 2048;
 
 /** Opens the version of a file that was located. It refuses any other, except a longer one if `mayGrow` is set. */
 export function openDiskReader(found: Located, range: ByteRange, mayGrow: boolean): Promise<Reader> {
@@ -44,7 +46,7 @@ async function withOpenFile<Value>(path: string, use: (fd: number) => Promise<Va
   }
 }
 
-function tailChecksum(fd: number, { size }: Stats): Promise<number> {
+function tailChecksum(fd: number, { size }: Version): Promise<number> {
   return checksumAt(fd, Math.max(0, size - TAIL_BYTES), Math.min(size, TAIL_BYTES));
 }
 
@@ -55,7 +57,7 @@ async function checksumAt(fd: number, position: number, length: number): Promise
 
 class DiskReader implements Reader {
   readonly #fd: number;
-  readonly #stats: Stats;
+  readonly #stats: Version;
   readonly #range: ByteRange;
   readonly #tail: number;
   /** The checksum of the first bytes that were read. */
@@ -64,7 +66,7 @@ class DiskReader implements Reader {
   #isReading = false;
   #isClosed = false;
 
-  constructor(fd: number, stats: Stats, range: ByteRange, tail: number) {
+  constructor(fd: number, stats: Version, range: ByteRange, tail: number) {
     this.#fd = fd;
     this.#stats = stats;
     this.#range = range;
@@ -78,7 +80,10 @@ class DiskReader implements Reader {
     try {
       const left = Math.min(this.#range.end + 1, this.#stats.size) - this.#position;
       if (left > 0) {
-        return await this.#next(lend?.() ?? Buffer.allocUnsafe(Math.min(left, CHUNK_BYTES)), left);
+        return await this.#next(
+          lend?.() ?? Buffer.allocUnsafe(Math.min(left, this.#head.length > 0 ? CHUNK_BYTES : FIRST_BYTES)),
+          left,
+        );
       }
       if (await this.#wasRewritten()) throw modified();
       return undefined;

@@ -1,10 +1,12 @@
+import { crc32 } from 'node:zlib';
 import { isPlaceholderTime } from '../../http/validators.js';
-import { bytesReader, type Reader } from '../../streams/reader.js';
+import { bytesReader, sharedBytesReader, type Reader } from '../../streams/reader.js';
 import type { FileInfo } from '../metadata.js';
 import type { Intent, ReadOptions, Snapshot, SourceScope } from '../snapshot.js';
-import { fingerprintOf, openDiskReader } from './disk-reader.js';
+import { askWorker } from './batch-worker.js';
+import { fingerprintOf, openDiskReader, TAIL_BYTES } from './disk-reader.js';
 import { locate, type Located } from './locate.js';
-import { COARSE_TICK_MS, isSmall, readSmall } from './small-files.js';
+import { COARSE_TICK_MS, isCached, offer, readWhole, recall, SMALL_FILE_BYTES } from './small-files.js';
 
 const FINE_TICK_MS = 20;
 
@@ -13,29 +15,43 @@ export async function diskSnapshot(
   path: string,
   root: string | undefined,
   mayCache: boolean,
-  intent: Intent,
+  { read }: Intent,
 ): Promise<Snapshot> {
-  const found = await locate(path, root);
-  // By the time that it is read, only a fingerprint can tell a file that grew from one that was rewritten.
-  return new DiskSnapshot(
-    intent.read === 'later' ? { ...found, fingerprint: await fingerprintOf(found) } : found,
-    mayCache,
-  );
+  const cacheKey = mayCache ? path : undefined;
+  if (read === 'later') {
+    // By the time that it is read, only a fingerprint can tell a file that grew from one that was rewritten.
+    const answer = mayCache ? await askWorker([path, root, Infinity, TAIL_BYTES]) : undefined;
+    const found = answer ? { path, stats: answer.stats } : await locate(path, root);
+    return new DiskSnapshot(
+      { ...found, fingerprint: answer ? crc32(answer.bytes) : await fingerprintOf(found) },
+      cacheKey,
+    );
+  }
+  const asking =
+    read && mayCache && !isCached(path) && askWorker([path, root, SMALL_FILE_BYTES, SMALL_FILE_BYTES]);
+  const askedAt = asking ? Date.now() : 0;
+  const answer = asking && (await asking);
+  if (!answer) return new DiskSnapshot(await locate(path, root), cacheKey);
+  const content = answer.bytes.length === answer.stats.size ? answer.bytes : undefined;
+  if (content) offer(path, answer.stats, content, askedAt);
+  return new DiskSnapshot({ path, stats: answer.stats }, cacheKey, content);
 }
 
 class DiskSnapshot implements Snapshot {
   readonly info: FileInfo;
   readonly #found: Located;
-  readonly #mayCache: boolean;
+  readonly #cacheKey: string | undefined;
+  readonly #content: Buffer | undefined;
 
-  constructor(found: Located, mayCache: boolean) {
+  constructor(found: Located, cacheKey: string | undefined, content?: Buffer) {
     const { size, mtimeMs } = found.stats;
     // The ETag has no inode in it, so that copies on several machines agree.
     this.info = isPlaceholderTime(mtimeMs)
       ? { size }
       : { size, lastModified: new Date(mtimeMs), etag: `"${size}-${Math.round(mtimeMs * 1000)}"` };
     this.#found = found;
-    this.#mayCache = mayCache;
+    this.#cacheKey = cacheKey;
+    this.#content = content;
   }
 
   get isExecutable(): boolean {
@@ -47,16 +63,26 @@ class DiskSnapshot implements Snapshot {
     const { dev, ino, size, mtimeMs, ctimeMs } = stats;
     // A second write within one tick of the file system's clock would keep the same timestamps.
     const tickMs = ctimeMs % 1000 === 0 ? COARSE_TICK_MS : FINE_TICK_MS;
-    const isSettled = this.#mayCache && Date.now() - ctimeMs > tickMs;
+    const isSettled = this.#cacheKey !== undefined && Date.now() - ctimeMs > tickMs;
     return isSettled ? `disk ${dev} ${ino} ${size} ${mtimeMs} ${ctimeMs} ${path}` : undefined;
   }
 
   async read(_scope: SourceScope, { range, isLastChance = false }: ReadOptions): Promise<Reader> {
-    const found = this.#found;
+    const [found, key] = [this.#found, this.#cacheKey];
     const { start, end } = range ?? { start: 0, end: found.stats.size - 1 };
-    const bytes = isSmall(found) ? await readSmall(found, this.#mayCache) : undefined;
-    if (bytes) return bytesReader(bytes.subarray(start, end + 1));
+    const cached = key === undefined || this.#content ? undefined : recall(key, found.stats);
+    if (cached) return sharedBytesReader(cached.subarray(start, end + 1));
+    const bytes =
+      this.#content ?? (found.stats.size <= SMALL_FILE_BYTES ? await this.#readSmall() : undefined);
+    if (bytes) return bytesReader(range ? bytes.subarray(start, end + 1) : bytes, SMALL_FILE_BYTES);
     // A busy log is longer at every look, so no attempt would ever find it as it was described.
     return openDiskReader(found, { start, end }, isLastChance);
+  }
+
+  async #readSmall(): Promise<Buffer | undefined> {
+    const readAt = Date.now();
+    const bytes = await readWhole(this.#found);
+    if (bytes && this.#cacheKey !== undefined) offer(this.#cacheKey, this.#found.stats, bytes, readAt);
+    return bytes;
   }
 }

@@ -6,7 +6,7 @@ import { ignore, isError } from '../../errors.js';
 type Callback<Value> = (error: Error | null, value: Value) => void;
 
 // The file may have been swapped since it was located, so opening must not follow a symlink or wait on a FIFO.
-const FLAGS = fs.constants.O_RDONLY | fs.constants.O_NOFOLLOW | fs.constants.O_NONBLOCK;
+export const OPEN_FLAGS = fs.constants.O_RDONLY | fs.constants.O_NOFOLLOW | fs.constants.O_NONBLOCK;
 
 const queue: (() => void)[] = [];
 
@@ -14,7 +14,7 @@ export const lstat = shared<Stats>((path, done) => fs.lstat(path, done));
 export const realpath = shared<string>((path, done) => fs.realpath.native(path, done));
 
 export function open(path: string): Promise<number> {
-  return call((done) => fs.open(path, FLAGS, done));
+  return call((done) => fs.open(path, OPEN_FLAGS, done));
 }
 
 export function fstat(fd: number): Promise<Stats> {

@@ -5,25 +5,28 @@ import { diskError } from './disk-error.js';
 import { lstat, realpath } from './fs-calls.js';
 import { relativeTo } from './paths.js';
 
+/** The fields of `Stats` that matter here. */
+export type Version = Pick<Stats, 'dev' | 'ino' | 'size' | 'mtimeMs' | 'ctimeMs' | 'mode'>;
+
 /** A regular file, as it was at one moment. */
 export interface Located {
   /** Its last segment is no symlink. */
   readonly path: string;
-  readonly stats: Stats;
+  readonly stats: Version;
   /** A checksum of its last bytes at that moment, if one was taken. */
   readonly fingerprint?: number;
 }
 
-export function isSameVersion(a: Stats, b: Stats): boolean {
+export function isSameVersion(a: Version, b: Version): boolean {
   return isSameFile(a, b) && a.size === b.size && a.mtimeMs === b.mtimeMs;
 }
 
-export function hasGrown(before: Stats, now: Stats): boolean {
+export function hasGrown(before: Version, now: Version): boolean {
   return isSameFile(before, now) && before.size < now.size;
 }
 
 // On Windows, `lstat` and `fstat` can report different devices for one file. Node 22.12 to 22.16 gives 0 for one.
-function isSameFile(a: Stats, b: Stats): boolean {
+function isSameFile(a: Version, b: Version): boolean {
   return a.ino === b.ino && (a.dev === b.dev || a.dev === 0 || b.dev === 0 || process.platform === 'win32');
 }
 
@@ -39,7 +42,10 @@ export async function locate(path: string, root?: string): Promise<Located> {
   throw new FileNotFoundError();
 }
 
-async function follow(path: string, root: string | undefined): Promise<Located | undefined> {
+async function follow(
+  path: string,
+  root: string | undefined,
+): Promise<{ path: string; stats: Stats } | undefined> {
   const folder = dirname(path);
   // If the file is directly in the root, only the file itself can be a symlink to the outside.
   const isDirect = root === undefined || folder === root;

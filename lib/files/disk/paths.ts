@@ -1,6 +1,8 @@
 import { isAbsolute, normalize, resolve, sep } from 'node:path';
 
 const PARENT_SEGMENT = sep === '/' ? /(?:^|\/)\.\.(?:\/|$)/ : /(?:^|[/\\])\.\.(?:[/\\]|$)/;
+/** A path that is already normal. Checking for one is much faster than `resolve`. */
+const ORDINARY = /^\/?[\w-][\w. -]*(?:\/[\w-][\w. -]*)*$/;
 
 /** `path` as seen from `folder`, or nothing if it is not below it. Both are absolute and normalised. */
 export function relativeTo(folder: string, path: string): string | undefined {
@@ -11,6 +13,9 @@ export function relativeTo(folder: string, path: string): string | undefined {
 
 /** Makes a path absolute. It returns `undefined` if the text cannot name a file, or uses `..` to leave the root. */
 export function resolveFile(path: string, root?: string): string | undefined {
+  if (sep === '/' && ORDINARY.test(path) && root !== '/') {
+    return path.startsWith('/') ? path : root === undefined ? resolve(path) : `${root}/${path}`;
+  }
   if (path === '' || path.includes('\0') || path.endsWith('/') || !path.isWellFormed()) return undefined;
   const hasParent = PARENT_SEGMENT.test(path);
   if (root === undefined) return hasParent ? undefined : absolute(path);

@@ -1,62 +1,40 @@
-import type { Stats } from 'node:fs';
-import { CHUNK_BYTES } from '../../streams/reader.js';
 import { diskError } from './disk-error.js';
 import { close, fstat, open, read } from './fs-calls.js';
-import { isSameVersion, type Located } from './locate.js';
+import { isSameVersion, type Located, type Version } from './locate.js';
 
+/** A file of up to this size is read in one piece, and may be cached. */
+export const SMALL_FILE_BYTES = 256 * 1024;
 const MAX_CACHED_FILES = 1024;
 const MAX_CACHED_BYTES = 8 * 1024 * 1024;
 
 /** Timestamps can be as coarse as 2 s, on FAT. A file that is younger than this could change again and keep them. */
 export const COARSE_TICK_MS = 2000;
 
-/** By path, oldest first. A file is located, and so confined, on every request; only reading it is spared. */
-const cache = new Map<string, { readonly stats: Stats; readonly bytes: Buffer }>();
+/** By path, oldest first. It saves only the read. The path is still resolved and checked on every request. */
+const cache = new Map<string, { readonly stats: Version; readonly bytes: Buffer }>();
 let cachedBytes = 0;
 
-export function isSmall({ stats }: Located): boolean {
-  return stats.size <= CHUNK_BYTES;
+export function isCached(path: string): boolean {
+  return cache.has(path);
 }
 
-/** The version that was located, as bytes that the caller owns. Nothing if one read did not give just that. */
-export async function readSmall(found: Located, mayCache: boolean): Promise<Buffer | undefined> {
-  const { path, stats } = found;
-  const kept = mayCache ? cache.get(path) : undefined;
-  // Anyone can set mtime back. Nobody can set ctime.
-  if (kept && isSameVersion(kept.stats, stats) && kept.stats.ctimeMs === stats.ctimeMs) {
-    return Buffer.from(kept.bytes);
-  }
-
-  const isSettled = Date.now() - Math.max(stats.ctimeMs, stats.mtimeMs) > COARSE_TICK_MS;
-  const bytes = await readWhole(found);
-  if (bytes && mayCache && isSettled && isAdmitted()) keep(found, bytes);
-  return bytes;
+/** The cached content of this version, if any. The caller must copy it before others can change it. */
+export function recall(path: string, stats: Version): Buffer | undefined {
+  const kept = cache.get(path);
+  // Anyone can set mtime back, but nobody can set ctime.
+  return kept && isSameVersion(kept.stats, stats) && kept.stats.ctimeMs === stats.ctimeMs
+    ? kept.bytes
+    : undefined;
 }
 
-async function readWhole({ path, stats }: Located): Promise<Buffer | undefined> {
-  const bytes = Buffer.allocUnsafe(stats.size);
-  let fd: number | undefined;
-  try {
-    fd = await open(path);
-    const [count, now] = await Promise.all([read(fd, bytes, bytes.length, 0), fstat(fd)]);
-    return count === bytes.length && isSameVersion(stats, now) ? bytes : undefined;
-  } catch (error) {
-    if (fd === undefined) throw diskError(error);
-    return undefined;
-  } finally {
-    if (fd !== undefined) close(fd);
-  }
-}
-
-// A run through many files would otherwise copy each, only to push out those that are asked for again.
-function isAdmitted(): boolean {
-  const isFull = cache.size === MAX_CACHED_FILES || cachedBytes + CHUNK_BYTES > MAX_CACHED_BYTES;
-  return !isFull || Math.random() < 1 / 16;
-}
-
-function keep({ path, stats }: Located, content: Buffer): void {
+/** Offers content to the cache. Reading it must have begun at `readAt` or later. */
+export function offer(path: string, stats: Version, content: Buffer, readAt: number): void {
+  if (readAt - Math.max(stats.ctimeMs, stats.mtimeMs) <= COARSE_TICK_MS) return;
+  // Otherwise a run through many files would copy each one, only to push out those that are asked for again.
+  const isFull = cache.size === MAX_CACHED_FILES || cachedBytes + content.length > MAX_CACHED_BYTES;
+  if (isFull && Math.random() >= 1 / 16) return;
   forget(path);
-  // Not from Node's shared pool, of which a few bytes would hold on to a whole slab.
+  // A buffer from Node's shared pool would keep the whole pool alive.
   const bytes = Buffer.allocUnsafeSlow(content.length);
   content.copy(bytes);
   cache.set(path, { stats, bytes });
@@ -70,4 +48,20 @@ function keep({ path, stats }: Located, content: Buffer): void {
 function forget(path: string): void {
   cachedBytes -= cache.get(path)?.bytes.length ?? 0;
   cache.delete(path);
+}
+
+/** Reads the version that was located. It returns `undefined` if one read did not give exactly that. */
+export async function readWhole({ path, stats }: Located): Promise<Buffer | undefined> {
+  const bytes = Buffer.allocUnsafe(stats.size);
+  let fd: number | undefined;
+  try {
+    fd = await open(path);
+    const [count, now] = await Promise.all([read(fd, bytes, bytes.length, 0), fstat(fd)]);
+    return count === bytes.length && isSameVersion(stats, now) ? bytes : undefined;
+  } catch (error) {
+    if (fd === undefined) throw diskError(error);
+    return undefined;
+  } finally {
+    if (fd !== undefined) close(fd);
+  }
 }

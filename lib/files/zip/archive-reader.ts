@@ -172,7 +172,8 @@ class ArchiveWriter {
   }
 
   #written({ size = 0, packedSize = 0, crc = 0 }: Entry, index: number): Written {
-    return { size, packedSize, crc, offset: this.#plan.layout?.local[index] ?? 0, ...this.#measured[index] };
+    const planned = { size, packedSize, crc, offset: this.#plan.layout?.local[index] ?? 0 };
+    return { ...planned, ...this.#measured[index] };
   }
 }
 
