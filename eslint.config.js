@@ -23,4 +23,9 @@ export default defineConfig(
     extends: [tseslint.configs.disableTypeChecked],
     rules: { '@typescript-eslint/explicit-function-return-type': 'off' },
   },
+  {
+    files: ['test/package/*.{cjs,mjs}'],
+    languageOptions: { globals: { console: 'readonly' } },
+    rules: { '@typescript-eslint/no-require-imports': 'off' },
+  },
 );

@@ -1,7 +1,8 @@
 #!/usr/bin/env node
 import { run } from './deploy/cli.js';
 
-const { status, stdout = '', stderr = '' } = await run(process.argv.slice(2));
-process.stdout.write(stdout);
-process.stderr.write(stderr);
-process.exitCode = status;
+void run(process.argv.slice(2)).then(({ status, stdout = '', stderr = '' }) => {
+  process.stdout.write(stdout);
+  process.stderr.write(stderr);
+  process.exitCode = status;
+});

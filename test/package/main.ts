@@ -1,0 +1,6 @@
+import { scenario } from './scenario.js';
+
+scenario().then(console.log, (error) => {
+  console.error(error);
+  process.exit(1);
+});

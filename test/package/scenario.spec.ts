@@ -1,0 +1,5 @@
+import { scenario } from './scenario';
+
+test('the scenario passes', async () => {
+  expect(await scenario()).toBe('passed');
+}, 60_000);
