@@ -25,7 +25,7 @@ export default defineConfig(
   },
   {
     files: ['test/package/*.{cjs,mjs}'],
-    languageOptions: { globals: { console: 'readonly' } },
+    languageOptions: { globals: { console: 'readonly', module: 'readonly', require: 'readonly' } },
     rules: { '@typescript-eslint/no-require-imports': 'off' },
   },
 );

@@ -59,7 +59,7 @@ export async function createVault(mediaUrl?: string): Promise<Koa<State>> {
     .use(downloadRoutes(records, storage, links).routes());
 
   app.on('download', ({ response, result }: DownloadOutcome, ctx: RouterContext<State>) => {
-    // What the page loads by itself is nobody's download.
+    // Previews are loaded by the page and not by the user, so they are not listed.
     if (ctx.routerName === 'asset' || ctx.routerName === 'preview') return;
     const owner = records.document(Number(ctx.params.id))?.owner ?? ctx.state.account;
     const sender = response instanceof XAccelRedirectResponse ? 'nginx' : 'app';

@@ -1,7 +1,7 @@
 import type { Document } from './records.js';
 
 export function* csvOf(documents: Iterable<Document>): Generator<string> {
-  // The mark tells spreadsheets that this is UTF-8.
+  // The byte order mark tells spreadsheets that this is UTF-8.
   yield '\ufeffname,id,bytes,added\r\n';
   // The name comes first, where its quotes also hold in a spreadsheet that splits at semicolons.
   for (const { id, name, size, added } of documents) yield `${text(name)},${id},${size},${added}\r\n`;

@@ -52,7 +52,7 @@ export function downloadRoutes(records: Records, storage: Storage, links: Signed
         requireLogin,
         objectView({ ...own, inlineTypes: ['image/*', 'audio/*'] }),
       )
-      // The signature stands in for the login.
+      // The signature replaces the login.
       .get('/shared/:id', links.verify, objectView({ ...own, authorize: undefined }))
       .get('/documents.zip', requireLogin, everything)
       .get('/documents.csv', requireLogin, list)

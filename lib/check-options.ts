@@ -97,5 +97,5 @@ export const aBoolean: Rule = { expected: 'true or false', test: (value) => type
 export const aString: Rule = { expected: 'a string', test: (value) => typeof value === 'string' };
 export const aFunction: Rule = { expected: 'a function', test: (value) => typeof value === 'function' };
 export const aFolder: Rule = matching(/^[^\0]+$/, "a folder's path");
-// Node fires a longer timer at once.
+// This is the longest delay that Node's timers support. A longer one would fire at once.
 export const aTimeout: Rule = whole('milliseconds', 1, 2 ** 31 - 1);

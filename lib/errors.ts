@@ -8,7 +8,7 @@ export interface DownloadErrorOptions {
   status?: number | undefined;
   /** Whether Koa may show the message to the client. Default: true below status 500. */
   expose?: boolean | undefined;
-  /** The error underneath. It may hold paths and URLs, so it is for logs only. */
+  /** The original error. It may contain paths and URLs, so it is for logs only. */
   cause?: unknown;
 }
 

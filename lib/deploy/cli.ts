@@ -2,7 +2,7 @@ import { parseArgs } from 'node:util';
 import { config, type Server } from './config.js';
 import { doctor, type Diagnosis } from './doctor.js';
 
-/** What a command ends with. The status is 0 (sound), 1 (faults) or 2 (usage). */
+/** The result of a command. The status is 0 for success, 1 if the doctor found faults, and 2 for wrong usage. */
 export interface Exit {
   readonly status: 0 | 1 | 2;
   readonly stdout?: string;
@@ -11,7 +11,8 @@ export interface Exit {
 
 const CONFIG_HELP = `Usage: koa-downloadview config <nginx|apache|lighttpd|caddy> [flags]
 
-Prints the front server's half of a hand-off, as a piece to paste.
+Prints the configuration with which a reverse proxy sends the app's files
+(X-Accel-Redirect or X-Sendfile). Paste it into your own.
 
   --media-root DIR        the folder of files, as the server sees it
   --media-url PATH        its internal location, such as /protected (nginx, Caddy)
@@ -26,11 +27,11 @@ Prints the front server's half of a hand-off, as a piece to paste.
 
 const DOCTOR_HELP = `Usage: koa-downloadview doctor URL [flags]
 
-Fetches the first bytes of a live download, and says what is wrong and how to mend it.
-Exits with 0 if it is sound, 1 for faults and 2 for wrong usage.
+Fetches the first bytes of a live download, and says what is wrong and how to fix it.
+Exits with 0 if it is healthy, 1 for faults and 2 for wrong usage.
 
   --header 'Name: value'  credentials, such as a Cookie; may be repeated
-  --internal-url URL      the same file in the internal location, which must be closed
+  --internal-url URL      the same file in the internal location, to check that it is not public
   --timeout SECONDS       for each request (default: 10)
   --json                  print the result as JSON
 `;
@@ -152,8 +153,8 @@ function headersOf(lines: string[]): Record<string, string> {
 
 function report({ ok, faults, notes }: Diagnosis): string {
   return [
-    ...(ok ? ['The download is sound.\n'] : []),
-    ...faults.map(({ code, problem, mend }) => `Fault (${code}): ${problem}\n  Mend: ${mend}\n`),
+    ...(ok ? ['The download is healthy.\n'] : []),
+    ...faults.map(({ code, problem, mend }) => `Fault (${code}): ${problem}\n  Fix: ${mend}\n`),
     ...notes.map((note) => `Note: ${note}\n`),
   ].join('');
 }

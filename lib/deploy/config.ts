@@ -17,12 +17,12 @@ import { lighttpd } from './config/lighttpd.js';
 import { nginx } from './config/nginx.js';
 import { render, type Site } from './config/site.js';
 
-/** The front servers that {@link config} knows. */
+/** The reverse proxies that {@link config} supports. */
 export type Server = 'nginx' | 'apache' | 'lighttpd' | 'caddy';
 
-/** For {@link config}. Every server takes the same options. */
+/** Options for {@link config}. Every server takes the same options. */
 export interface ConfigOptions {
-  /** The folder of files, as the server sees it. nginx can do without it if it has `remoteOrigins`. */
+  /** The folder of files, as the server sees it. It is optional for nginx with `remoteOrigins`. */
   mediaRoot?: string | undefined;
   /** The internal location for that folder, as given to `xAccelRedirect`. Apache and lighttpd need none. */
   mediaUrl?: string | undefined;
@@ -30,11 +30,11 @@ export interface ConfigOptions {
   upstream: string;
   /** The origins that nginx may fetch from. Default: none. */
   remoteOrigins?: readonly string[] | undefined;
-  /** nginx's internal location for those. Default: `'/_remote'`. */
+  /** nginx's internal location for remote files. Default: `'/_remote'`. */
   remoteLocation?: string | undefined;
-  /** The DNS server by which nginx finds them. Default: this machine's first. */
+  /** The DNS server that nginx uses for those origins. Default: the first one of this machine. */
   resolver?: string | undefined;
-  /** Makes a whole config that runs in the foreground, with `listen` and `runDir`. Default: a piece to paste. */
+  /** Returns a whole configuration that runs in the foreground. It needs `listen` and `runDir`. Default: `false`. */
   standalone?: boolean | undefined;
   /** Where a standalone server listens, as `HOST:PORT`. */
   listen?: string | undefined;
@@ -78,7 +78,15 @@ const RULES: Rules<ConfigOptions> = {
   runDir: aPath,
 };
 
-/** The server's half of a hand-off, as text. Throws a TypeError for what its config language cannot hold safely. */
+/**
+ * Returns the configuration with which a reverse proxy sends the app's files.
+ * It throws a `TypeError` for a value that cannot be written safely in that server's syntax.
+ *
+ * @example
+ * ```ts
+ * const text = config('nginx', { mediaRoot: '/var/www/files', mediaUrl: '/protected', upstream: '127.0.0.1:3000' });
+ * ```
+ */
 export function config(server: Server, options: ConfigOptions): string {
   checkValue('config', 'server', server, oneOf(...Object.keys(WRITERS)));
   checkOptions('config', options, RULES);

@@ -11,13 +11,13 @@ import { arrivalFault, isPresignedRedirect } from './doctor/arrival.js';
 import { fault, type Fault } from './doctor/faults.js';
 import { fetchStart, type Start } from './doctor/fetch-start.js';
 
-/** For {@link doctor}. */
+/** Options for {@link doctor}. */
 export interface DoctorOptions {
   /** Credentials, such as a Cookie. With any, the download counts as private. Default: none. */
   headers?: HeaderFields | undefined;
-  /** The same file's URL in the internal location, which must be closed. Default: that is not checked. */
+  /** The same file's URL in the internal location, to check that it is not public. Default: no such check. */
   internalUrl?: string | undefined;
-  /** For each request. Default: 10000. */
+  /** The time limit for each request. Default: 10000. */
   timeoutMs?: number | undefined;
 }
 
@@ -25,7 +25,7 @@ export interface DoctorOptions {
 export interface Diagnosis {
   /** Whether there are no faults. */
   readonly ok: boolean;
-  /** What is wrong, each with its mend. */
+  /** What is wrong, and how to fix it. */
   readonly faults: readonly Fault[];
   /** What was not checked, or may be intended. */
   readonly notes: readonly string[];
@@ -44,7 +44,14 @@ const RULES: Rules<DoctorOptions> = {
 
 type Get = (extra?: OutgoingHttpHeaders) => Promise<Start>;
 
-/** Fetches the first bytes of a live download a few times, and says what is wrong and how to mend it. */
+/**
+ * Fetches the first bytes of a live download a few times, and reports what is wrong and how to fix it.
+ *
+ * @example
+ * ```ts
+ * const { ok, faults } = await doctor('https://example.com/invoices/7', { headers: { Cookie: 'session=...' } });
+ * ```
+ */
 export async function doctor(url: string | URL, options: DoctorOptions = {}): Promise<Diagnosis> {
   checkValue('doctor', 'url', url, aUrl);
   checkOptions('doctor', options, RULES);
@@ -76,7 +83,7 @@ export async function doctor(url: string | URL, options: DoctorOptions = {}): Pr
       notes.push('The internal location was not checked; give --internal-url for that.');
     } else {
       const internal = new URL(internalUrl, target);
-      // A signed-in user must not get in either, but credentials go to no other origin.
+      // The location must be closed to signed-in users too, but credentials are never sent to another origin.
       found.push(
         exposureFault(
           await fetchStart(internal, internal.origin === target.origin ? headers : {}, timeoutMs),
@@ -96,7 +103,7 @@ function nosniffFault({ headers }: Start): Fault | undefined {
   if (/^nosniff\b/i.test(String(headers['x-content-type-options']))) return undefined;
   return fault(
     'nosniff-lost',
-    '"X-Content-Type-Options: nosniff" is lost on the way, so a browser may guess the type.',
+    '"X-Content-Type-Options: nosniff" is missing, so a browser may guess the type.',
   );
 }
 
@@ -104,7 +111,7 @@ async function rangeFault({ status, headers, body }: Start, get: Get): Promise<F
   if (status !== 206) {
     return fault(
       'ranges-broken',
-      'A request for a range gets the whole file, so nothing can resume or seek.',
+      'A request for a range gets the whole file, so downloads cannot resume and media cannot seek.',
     );
   }
   const validator = isStrong(headers.etag) ? headers.etag : headers['last-modified'];
@@ -117,7 +124,7 @@ async function rangeFault({ status, headers, body }: Start, get: Get): Promise<F
     ? undefined
     : fault(
         'ranges-broken',
-        `A range with If-Range gets ${resumed.status} and not those bytes, so nothing can resume.`,
+        `A range with If-Range gets ${resumed.status} and not the requested bytes, so downloads cannot resume.`,
       );
 }
 
@@ -126,10 +133,10 @@ async function revalidationFault({ headers }: Start, get: Get): Promise<Fault | 
   if (!etag && !date) {
     return fault(
       'revalidation-broken',
-      'There is no ETag and no Last-Modified, so revalidation cannot give 304.',
+      'There is no ETag and no Last-Modified, so a browser downloads the file again on every visit.',
     );
   }
-  // Both at once, as a browser does.
+  // Browsers send both headers.
   const { status } = await get({
     ...(etag && { 'if-none-match': etag }),
     ...(date && { 'if-modified-since': date }),
@@ -156,7 +163,7 @@ function exposureFault({ status, headers, body }: Start, download: Start): Fault
   if ((status !== 200 && status !== 206) || isOtherPage) return undefined;
   return fault(
     'internal-location-public',
-    "The internal location is public: it gives files without the app's permission check.",
+    "The internal location is public: it serves files without the app's permission check.",
   );
 }
 
@@ -167,7 +174,7 @@ function isShared({ status, headers }: Start): boolean {
   if (/\bpublic\b/i.test(control)) return true;
   if (/\bno-cache\b/i.test(control)) return false;
   const lifetime = /\bs-maxage=(\d+)/i.exec(control) ?? /\bmax-age=(\d+)/i.exec(control);
-  // With no word on it, a cache may guess a lifetime for a file.
+  // Without an explicit lifetime, a cache may choose one for a successful response.
   return lifetime ? Number(lifetime[1]) > 0 : status < 300;
 }
 

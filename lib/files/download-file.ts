@@ -71,6 +71,6 @@ export function isFileSource(value: unknown): value is FileSource {
 }
 
 export const aFile: Rule = {
-  expected: 'a file wrapper with name, stat() and open(), such as new LocalFile(path)',
+  expected: 'a file source with name, stat() and open(), such as new LocalFile(path)',
   test: isFileSource,
 };

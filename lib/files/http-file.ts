@@ -7,11 +7,14 @@ import { RemoteFile } from './remote/remote-file.js';
 
 /** Options for {@link HttpFile}. Metadata given here is trusted. With `size`, no HEAD request is made. */
 export interface HttpFileOptions extends FileInfo {
-  /** The name that the client saves it under. Default: the last segment of the URL, or the origin's name for the file if that segment has no extension. */
+  /**
+   * The name that the client saves it under. Default: the last segment of the URL, or the origin's name for the file
+   * if that segment has no extension.
+   */
   name?: string | undefined;
   /** Sent to the origin, such as its `Authorization`, and not after a redirect to another origin. Default: none. */
   headers?: HeaderFields | undefined;
-  /** How long the origin may be silent, before its headers or between chunks. Default: 30000. */
+  /** How long to wait for the origin's headers, or for its next bytes. Default: 30000. */
   timeoutMs?: number | undefined;
 }
 

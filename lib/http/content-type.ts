@@ -4,7 +4,7 @@ import { canRunScript } from './sandbox.js';
 const TOKEN = "[\\w!#$%&'*+.^`|~-]+";
 const QUOTED = '"[\\x20\\x21\\x23-\\x5b\\x5d-\\x7e]*"';
 
-/** One media type with its parameters (RFC 9110, 8.3.1). A list is none: browsers would obey its last. */
+/** One media type with its parameters (RFC 9110, 8.3.1). A list is refused, because browsers would use its last item. */
 export const MEDIA_TYPE = new RegExp(`^${TOKEN}/${TOKEN}(?: *; *${TOKEN}=(?:${TOKEN}|${QUOTED}))*;?$`);
 
 export const UNKNOWN_TYPE = 'application/octet-stream';
@@ -22,7 +22,7 @@ export function typeFromMap(name: string, types: Readonly<Record<string, string>
   const matches = Object.entries(types)
     .map(([extension, type]) => ({ ending: extension.toLowerCase().replace(/^\.?/, '.'), type }))
     .filter(({ ending }) => name.toLowerCase().endsWith(ending));
-  // Of two spellings of one extension, the later comes from the nearer options.
+  // If both `.log` and `log` are present, the later one wins, because it comes from the more specific options.
   return matches.sort((a, b) => a.ending.length - b.ending.length).at(-1)?.type;
 }
 
@@ -49,11 +49,11 @@ export function hasCharset(type: string): boolean {
   return CHARSET.test(type);
 }
 
-/** Labels a text type. Without `charset`, a label already there stays and the default is UTF-8. */
+/** Sets the charset of a text type. Without `charset`, an existing one is kept, and the default is UTF-8. */
 export function withCharset(type: string, charset: string | false | undefined): string {
   if (charset === undefined) return !hasCharset(type) && mime.charset(type) ? `${type}; charset=utf-8` : type;
   const bare = type.replace(CHARSET, '');
-  // XML declares its own encoding, so it gets a label only on request.
+  // XML declares its own encoding, so it gets a charset only if one is given.
   const isText = mime.charset(bare) !== false || /[/+](?:xml|json)$/.test(essence(bare));
   return charset && isText ? `${bare}; charset=${charset}` : bare;
 }

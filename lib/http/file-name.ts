@@ -6,12 +6,12 @@ export const MAX_NAME_BYTES = 255;
 // Separators, control characters, and the direction overrides that can disguise an extension.
 const UNSAFE = /[/\\\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]/g;
 
-/** Makes any string fit to be one file name. */
+/** Turns any string into a safe file name. */
 export function safeName(name: string): string {
   return name.toWellFormed().replace(UNSAFE, '_');
 }
 
-/** Splits before the extension, keeping `.tar.gz` together. A long tail is no extension. */
+/** Splits before the extension, keeping `.tar.gz` together. A long ending does not count as an extension. */
 export function splitExtension(name: string): [stem: string, extension: string] {
   const extension = /(?<=[^/])\.tar\.\w{1,4}$/i.exec(name)?.[0] ?? posix.extname(name);
   if (extension.length > 16) return [name, ''];

@@ -4,7 +4,7 @@ import { isRecord, type Rule } from '../check-options.js';
 /** Header values by name. A list is sent as one header for each item. */
 export type HeaderFields = Readonly<Record<string, string | readonly string[]>>;
 
-// These say where the body ends. Only the code that sends it can know.
+// These headers say where the body ends, so only the code that sends the body may set them.
 const FRAMING = /^(?:content-length|content-range|transfer-encoding)$/i;
 
 export const headerFields: Rule = {

@@ -1,7 +1,7 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import { isPlaceholderTime, isStrong, parseHttpDate, weaken, type Validators } from './validators.js';
 
-/** The status that ends a conditional request, or nothing to go on. In the order of RFC 9110, 13.2.2. */
+/** Returns 304 or 412 if a precondition ends the request. They are checked in the order of RFC 9110, 13.2.2. */
 export function checkPreconditions(
   method: string,
   headers: IncomingHttpHeaders,
@@ -26,7 +26,7 @@ export function checkPreconditions(
   return undefined;
 }
 
-/** False if If-Range names another version than this one: the client must then get all of it (13.1.5). */
+/** Returns false if If-Range names another version. The client must then get the whole file (13.1.5). */
 export function ifRangeHolds(headers: IncomingHttpHeaders, { etag, lastModified }: Validators): boolean {
   const condition = headers['if-range'];
   if (typeof condition !== 'string') return true;
@@ -36,11 +36,11 @@ export function ifRangeHolds(headers: IncomingHttpHeaders, { etag, lastModified 
 }
 
 function listsTag(list: string, matches: (tag: string) => boolean): boolean {
-  // Not split at commas, which a tag may hold.
+  // The list is not split at commas, because an ETag may contain one.
   return list === '*' || (list.match(/(?:W\/)?"[^"]*"/g) ?? []).some(matches);
 }
 
-/** Nothing if either date is unknown: the condition is then ignored. */
+/** Returns `undefined` if either date is unknown, so that the condition is ignored. */
 function modifiedSince(header: string | undefined, lastModified: Date | undefined): boolean | undefined {
   const date = parseHttpDate(header);
   return date && isUsable(lastModified) ? seconds(lastModified) > seconds(date) : undefined;
@@ -50,7 +50,7 @@ function isUsable(lastModified: Date | undefined): lastModified is Date {
   return lastModified !== undefined && !isPlaceholderTime(lastModified.getTime());
 }
 
-// HTTP dates have no milliseconds; files do.
+// A file's date has milliseconds, but an HTTP date does not.
 function seconds(date: Date): number {
   return Math.floor(date.getTime() / 1000);
 }

@@ -1,4 +1,4 @@
-/** A run of bytes. */
+/** A range of bytes. */
 export interface ByteRange {
   /** The offset of the first byte. */
   readonly start: number;
@@ -9,8 +9,8 @@ export interface ByteRange {
 const MAX_RANGES = 100;
 
 /**
- * The ranges that a Range header asks of `size` bytes (RFC 9110, 14.2). An empty list means that none can be
- * satisfied. Nothing means that the header is to be ignored: it is malformed, or costs more than the whole file.
+ * Parses a Range header for a file of `size` bytes (RFC 9110, 14.2). An empty list means that none can be
+ * satisfied. `undefined` means that the header is ignored, because it is malformed or asks for too much.
  */
 export function parseRange(header: string, size: number): ByteRange[] | undefined {
   // Some clients put a range on every request, and no 206 can describe an empty file.

@@ -7,6 +7,6 @@ export function canRunScript(type: string): boolean {
 export function withSandbox(policy: string | undefined): string {
   const base = policy?.replace(/[;\s]+$/, '');
   if (!base) return 'sandbox';
-  // A repeated directive is ignored. After a comma it is a second policy, and both hold.
+  // A repeated directive is ignored. After a comma it begins a second policy, and browsers enforce both.
   return /(?:^|[;,])\s*sandbox\b/i.test(base) ? `${base}, sandbox` : `${base}; sandbox`;
 }

@@ -19,12 +19,12 @@ export function decodeSegment(segment: string): string {
   }
 }
 
-/** Percent-encodes what a header cannot hold, and leaves the rest of a URL, and so its signature, alone. */
+/** Percent-encodes only the characters that a header cannot hold, so that a signed URL stays valid. */
 export function asciiUrl(url: string): string {
   return url.toWellFormed().replace(/[^\x21-\x7e]+/g, encodeURIComponent);
 }
 
-/** An absolute http or https URL, or nothing. */
+/** Parses an absolute http or https URL. Anything else gives `undefined`. */
 export function parseHttpUrl(value: unknown, base?: URL): URL | undefined {
   // `instanceof URL` fails for a URL from another realm, as under Jest.
   const text = isRecord(value) ? value.href : value;

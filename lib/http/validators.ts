@@ -1,6 +1,6 @@
 /** The ETag and Last-Modified, which tell one version of a file from another. */
 export interface Validators {
-  /** With its quotes. */
+  /** The ETag, including its quotes. */
   readonly etag?: string | undefined;
   readonly lastModified?: Date | undefined;
 }

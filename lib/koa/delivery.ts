@@ -18,7 +18,7 @@ import {
 
 /** What carrying out a plan has produced. */
 export interface Payload {
-  /** Without one, Koa sends the status text. */
+  /** If there is no body, Koa sends the status text. */
   readonly body?: Buffer | Readable | '';
   readonly length?: number | undefined;
   /** Headers in addition to the plan's. */
@@ -91,7 +91,7 @@ export class Delivery implements Watcher {
       if (this.#payload.body !== undefined || body !== null) this.withdraw();
     } else if (body instanceof Stream && this.#isCompressed() && !this.#isWithdrawn) {
       this.#body = body;
-      // These are no longer the bytes that a range would give, so no client may resume from them.
+      // Middleware has changed the bytes, so a range request would not continue them. Clients must not resume.
       const etag = this.#ctx.res.getHeader('ETag');
       this.#set({ 'Accept-Ranges': 'none', ...(typeof etag === 'string' && { ETag: weaken(etag) }) });
     }

@@ -1,4 +1,4 @@
-// What an interceptor and a server's config must agree on. None of it holds a sign that a config language reads.
+// The URLs that the app and the reverse proxy must agree on. The rules allow no character that is special in a config.
 import { listOf, type Rule } from '../check-options.js';
 import { parseHttpUrl } from '../http/url.js';
 
@@ -17,5 +17,5 @@ export const someOrigins: Rule = listOf(
   1,
 );
 
-/** Where nginx takes the URLs that it is to fetch, unless it is told otherwise. */
+/** The default internal location through which nginx fetches remote files. */
 export const REMOTE_LOCATION = '/_remote';

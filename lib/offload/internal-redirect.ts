@@ -10,7 +10,7 @@ import { intercepting } from './intercept-downloads.js';
 import { MEDIA_ROOT_RULES, mediaFinder, type MediaRootOptions } from './media-root.js';
 import { commonRefusal, leaveToApp, rateRefusal, type Refusal } from './refusal.js';
 
-/** For {@link internalRedirect}. */
+/** Options for {@link internalRedirect}. */
 export interface InternalRedirectOptions extends MediaRootOptions {
   /** The server's internal alias for `mediaRoot`, such as `'/protected'`. */
   mediaUrl: string;
@@ -19,8 +19,13 @@ export interface InternalRedirectOptions extends MediaRootOptions {
 const RULES: Rules<InternalRedirectOptions> = { ...MEDIA_ROOT_RULES, mediaUrl: required(aUrlPath) };
 
 /**
- * Middleware that answers with status 200 and a `Location`, which Apache's mod_wsgi (in daemon mode), SCGI and CGI
- * gateways follow internally. A plain HTTP proxy does not.
+ * Middleware that offloads downloads with status 200 and a `Location` header. Apache's mod_wsgi (in daemon mode),
+ * SCGI and CGI gateways follow that internally. A plain HTTP proxy does not, and needs `xSendfile`.
+ *
+ * @example
+ * ```ts
+ * app.use(internalRedirect({ mediaRoot: '/var/www/files', mediaUrl: '/protected' }));
+ * ```
  */
 export function internalRedirect<State = DefaultState, Custom = DefaultContext>(
   options: InternalRedirectOptions,

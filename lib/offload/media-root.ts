@@ -8,13 +8,13 @@ import type { Download } from '../koa/download.js';
 import { mustAnswerLocally } from '../response/plan.js';
 import type { Refusal } from './refusal.js';
 
-/** What every hand-off of files on disk takes. */
+/** Options for offloading files on disk. */
 export interface MediaRootOptions {
-  /** The folder whose files the server sends. Files elsewhere stay with the app. */
+  /** The folder whose files the reverse proxy sends, as the app sees it. Node streams files that are elsewhere. */
   mediaRoot: string;
   /**
-   * Whether a file must exist, and its real path lie inside `mediaRoot`. `false` is for a folder that only the
-   * server can see: the disk is not touched, and a path is confined by its text alone. Default: `true`.
+   * Whether to check that the file exists, and that no symlink takes it outside `mediaRoot`. Use `false` if only the
+   * reverse proxy can see the folder. Path traversal is then prevented by the path's text alone. Default: `true`.
    */
   checkFile?: boolean | undefined;
 }
@@ -24,9 +24,9 @@ export const MEDIA_ROOT_RULES: Rules<MediaRootOptions> = {
   checkFile: aBoolean,
 };
 
-/** A file that a front server may send. */
+/** A file that the reverse proxy may send. */
 export interface MediaFile {
-  /** From the media root, with forward slashes, not encoded. */
+  /** The path below the media root. It has forward slashes and is not encoded. */
   readonly relative: string;
   readonly info: FileInfo;
 }

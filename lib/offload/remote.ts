@@ -14,11 +14,11 @@ import { aUrlPath, REMOTE_LOCATION, someOrigins } from './addresses.js';
 import type { DownloadHandler } from './intercept-downloads.js';
 import { commonRefusal, leaveToApp, type Refusal } from './refusal.js';
 
-/** Has nginx fetch a file itself: the client sees no storage URL, and Node carries no bytes. */
+/** Lets nginx fetch a file from S3 or a URL. The client never sees that URL, and no bytes pass through Node. */
 export interface RemoteOptions {
   /** nginx's internal location for this. Default: `'/_remote'`, as in the generated config. */
   location?: string | undefined;
-  /** Where nginx may fetch from, such as `['https://acme.s3.eu-west-1.amazonaws.com']`. */
+  /** The origins that nginx may fetch from, such as `['https://acme.s3.eu-west-1.amazonaws.com']`. */
   origins: readonly string[];
 }
 

@@ -14,15 +14,15 @@ import { commonRefusal, leaveToApp, rateRefusal } from './refusal.js';
 import { remoteInterceptor, type RemoteOptions } from './remote.js';
 
 interface Settings extends Partial<MediaRootOptions>, XAccelOptions {
-  /** The server's internal location for `mediaRoot`, such as `'/protected'`. */
+  /** The reverse proxy's internal location for `mediaRoot`, such as `'/protected'`. */
   mediaUrl?: string | undefined;
-  /** Has nginx fetch S3 and HTTP files itself. With it, `mediaRoot` and `mediaUrl` may be left out. Default: it does not. */
+  /** Lets nginx fetch S3 and HTTP files. With it, `mediaRoot` and `mediaUrl` are optional. Default: off. */
   remote?: RemoteOptions | undefined;
-  /** Caddy cannot keep a rate, so with `'caddy'` the app sends a download that has one. Default: `'nginx'`. */
+  /** The reverse proxy. Caddy cannot enforce `limitRate`, so Node streams such downloads. Default: `'nginx'`. */
   server?: 'nginx' | 'caddy' | undefined;
 }
 
-/** For {@link xAccelRedirect}. */
+/** Options for {@link xAccelRedirect}. */
 export type XAccelRedirectOptions = Settings &
   ({ mediaRoot: string; mediaUrl: string } | { remote: RemoteOptions });
 
@@ -35,7 +35,15 @@ const RULES: Rules<Settings> = {
   server: oneOf('nginx', 'caddy'),
 };
 
-/** Middleware, for the whole app or one route, that has nginx or Caddy send the files in `mediaRoot`. */
+/**
+ * Middleware that offloads the files in `mediaRoot` to nginx or Caddy with X-Accel-Redirect. Mount it on the app or
+ * on one route. `npx koa-downloadview config nginx` prints the matching configuration.
+ *
+ * @example
+ * ```ts
+ * app.use(xAccelRedirect({ mediaRoot: '/var/www/files', mediaUrl: '/protected' }));
+ * ```
+ */
 export function xAccelRedirect<State = DefaultState, Custom = DefaultContext>(
   options: XAccelRedirectOptions,
 ): Middleware<State, Custom> {
@@ -50,7 +58,15 @@ export function xAccelRedirect<State = DefaultState, Custom = DefaultContext>(
   });
 }
 
-/** {@link xAccelRedirect} for one view. */
+/**
+ * Applies {@link xAccelRedirect} to one view.
+ *
+ * @example
+ * ```ts
+ * const media = { mediaRoot: '/var/www/files', mediaUrl: '/protected' };
+ * router.get('/files/*path', requireLogin, withXAccelRedirect(storageView(storage), media));
+ * ```
+ */
 export function withXAccelRedirect<State = DefaultState, Custom = DefaultContext>(
   view: Middleware<State, Custom>,
   options: XAccelRedirectOptions,

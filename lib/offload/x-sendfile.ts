@@ -7,9 +7,9 @@ import { decorate, intercepting } from './intercept-downloads.js';
 import { MEDIA_ROOT_RULES, mediaFinder, type MediaRootOptions } from './media-root.js';
 import { commonRefusal, leaveToApp, rateRefusal } from './refusal.js';
 
-/** For {@link xSendfile}. */
+/** Options for {@link xSendfile}. */
 export interface XSendfileOptions extends MediaRootOptions {
-  /** Apache with mod_xsendfile, or lighttpd. */
+  /** The web server: Apache with mod_xsendfile, or lighttpd. */
   server: XSendfileServer;
   /** The same folder as the server sees it, if it runs in another container. Default: `mediaRoot`. */
   serverRoot?: string | undefined;
@@ -21,13 +21,21 @@ const RULES: Rules<XSendfileOptions> = {
   serverRoot: matching(/^(?:\/|[a-z]:[/\\])[^\0]*$/i, 'an absolute path'),
 };
 
-// What would make a server open another file. One build of mod_xsendfile decodes a % and the other does not.
+// These characters would make the server open a different file. Some builds of mod_xsendfile decode %, and some do not.
 const MISREAD: Readonly<Record<XSendfileServer, RegExp>> = {
   apache: /[%\x00-\x1f\x7f]| $/,
   lighttpd: /[\x00-\x1f\x7f]/,
 };
 
-/** Middleware, for the whole app or one route, that has Apache or lighttpd send the files in `mediaRoot`. */
+/**
+ * Middleware that offloads the files in `mediaRoot` to Apache or lighttpd with X-Sendfile. Mount it on the app or
+ * on one route. `npx koa-downloadview config apache` prints the matching configuration.
+ *
+ * @example
+ * ```ts
+ * app.use(xSendfile({ mediaRoot: '/var/www/files', server: 'apache' }));
+ * ```
+ */
 export function xSendfile<State = DefaultState, Custom = DefaultContext>(
   options: XSendfileOptions,
 ): Middleware<State, Custom> {
@@ -49,7 +57,15 @@ export function xSendfile<State = DefaultState, Custom = DefaultContext>(
   });
 }
 
-/** {@link xSendfile} for one view. */
+/**
+ * Applies {@link xSendfile} to one view.
+ *
+ * @example
+ * ```ts
+ * const view = withXSendfile(storageView(storage), { mediaRoot: '/var/www/files', server: 'lighttpd' });
+ * router.get('/files/*path', requireLogin, view);
+ * ```
+ */
 export function withXSendfile<State = DefaultState, Custom = DefaultContext>(
   view: Middleware<State, Custom>,
   options: XSendfileOptions,

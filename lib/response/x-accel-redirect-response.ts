@@ -3,16 +3,16 @@ import type { DownloadResponse } from './download-response.js';
 import { SEND_RULES } from './options.js';
 import { ProxiedDownloadResponse, type HandOffOptions } from './proxied-download-response.js';
 
-/** What nginx is told beside the file's address. */
+/** The other X-Accel headers that go to nginx. */
 export interface XAccelOptions {
   /**
-   * Seconds, sent as X-Accel-Expires; `false` sends 0. nginx ignores that on a hand-off, so a number also makes
-   * the default Cache-Control `private, max-age=...`. Default: no header.
+   * Seconds to send as X-Accel-Expires. `false` sends 0. nginx ignores this header when it offloads, so a number
+   * also changes the default Cache-Control to `private, max-age=...`. Default: no header.
    */
   expires?: number | false | undefined;
-  /** Sent as X-Accel-Buffering. Default: no header. */
+  /** Whether nginx buffers a remote file. It is sent as X-Accel-Buffering. Default: no header. */
   buffering?: boolean | undefined;
-  /** Bytes a second, sent as X-Accel-Limit-Rate; `false` lifts nginx's own `limit_rate`. Default: no header. */
+  /** A bandwidth limit in bytes per second. `false` also turns off nginx's own `limit_rate`. Default: no header. */
   limitRate?: number | false | undefined;
 }
 
@@ -31,7 +31,7 @@ export function xAccelHeaders({ expires, buffering, limitRate }: XAccelOptions):
   return headers;
 }
 
-/** A download that nginx or Caddy will send. `xAccelRedirect()` makes these. */
+/** A download that nginx or Caddy will send. `xAccelRedirect()` creates these. */
 export class XAccelRedirectResponse extends ProxiedDownloadResponse {
   /** The internal URL, percent-encoded. */
   readonly redirectUrl: string;

@@ -2,10 +2,10 @@ import { encodePath } from '../http/url.js';
 import type { DownloadResponse } from './download-response.js';
 import { ProxiedDownloadResponse, type HandOffOptions } from './proxied-download-response.js';
 
-/** The servers that know X-Sendfile. They read its value differently. */
+/** The web servers that support X-Sendfile. Each needs the path in a different encoding. */
 export type XSendfileServer = 'apache' | 'lighttpd';
 
-/** A download that Apache or lighttpd will send. `xSendfile()` makes these. */
+/** A download that Apache or lighttpd will send. `xSendfile()` creates these. */
 export class XSendfileResponse extends ProxiedDownloadResponse {
   /** The absolute path as the server sees it, not encoded. */
   readonly path: string;
@@ -16,9 +16,9 @@ export class XSendfileResponse extends ProxiedDownloadResponse {
     options: HandOffOptions & { server: XSendfileServer },
   ) {
     const { server, ...handOff } = options;
-    // mod_xsendfile 0.12 decodes nothing, so it gets UTF-8 bytes, which Node sends for a Latin-1 string.
+    // mod_xsendfile 0.12 does not decode the path, so it needs raw UTF-8. Node writes header strings as Latin-1.
     const value = server === 'apache' ? Buffer.from(path).toString('latin1') : encodePath(path);
-    // Apache answers ranges, but does not say so.
+    // Apache supports ranges here, but does not send Accept-Ranges itself.
     super(download, { 'X-Sendfile': value, 'Accept-Ranges': 'bytes' }, handOff);
     this.path = path;
   }

@@ -13,7 +13,7 @@ const FOLDER_MODE = 0o755;
 
 const NO_HARD_LINKS = ['EPERM', 'ENOTSUP', 'ENOSYS'];
 
-/** Writes a file in full under a hidden name, and only then gives it its key, or a free one like it. */
+/** Writes the whole file under a hidden name, and then links it to its key. A taken key gets a suffix. */
 export async function writeFile(root: string, key: string, chunks: AsyncIterable<Buffer>): Promise<string> {
   if (key.split('/').some((name) => Buffer.byteLength(name) > MAX_NAME_BYTES)) {
     throw invalidKey(`has a segment of more than ${MAX_NAME_BYTES} bytes`);
@@ -76,7 +76,7 @@ async function publish(draft: string, path: string): Promise<boolean> {
   }
 }
 
-/** The real path of the deepest part of `folder` that exists, or nothing if that lies outside `root`. */
+/** The real path of the deepest part of `folder` that exists, or `undefined` if that is outside `root`. */
 async function nearestFolder(root: string, folder: string): Promise<string | undefined> {
   const real = await fs.realpath(folder).catch((error: unknown) => {
     if (codeOf(error) !== 'ENOENT' || folder === root) throw error;

@@ -7,7 +7,7 @@ import { KeyedFile } from './keyed-file.js';
 
 export const MAX_KEY_BYTES = 1024;
 
-/** What is wrong with a key, if anything. Each file has one spelling, so a check on a key's text holds for it. */
+/** Says why a key is invalid. A file has only one valid key, so a permission check on the key cannot be bypassed. */
 export function keyFault(key: string, maxBytes = MAX_KEY_BYTES): string | undefined {
   checkValue('Storage', 'key', key, aString);
   if (key === '') return 'is empty';
@@ -33,7 +33,7 @@ export function nameOf(key: string): string {
   return key.slice(key.lastIndexOf('/') + 1);
 }
 
-/** A key like one that is taken. The suffix is random, so that instances need not agree on it. */
+/** Adds a suffix to a key that is taken. It is random, so that instances need no coordination. */
 export function withSuffix(key: string): string {
   const name = nameOf(key);
   const folder = key.slice(0, -name.length);

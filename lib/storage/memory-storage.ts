@@ -6,7 +6,15 @@ import { KeyedFile } from './keyed-file.js';
 import { checkKey, keyFault, missingFile, nameOf, withSuffix } from './keys.js';
 import type { SaveContent, SaveOptions, Storage } from './storage.js';
 
-/** Files in this process's memory, for tests and trials. */
+/**
+ * Files in this process's memory, for tests.
+ *
+ * @example
+ * ```ts
+ * const files = new MemoryStorage();
+ * const file = files.file(await files.save('a.txt', 'hello'));
+ * ```
+ */
 export class MemoryStorage implements Storage {
   readonly #files = new Map<string, VirtualFile>();
 

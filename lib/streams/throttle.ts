@@ -2,7 +2,7 @@ import { readerClosed, type Reader } from './reader.js';
 
 const STEP_MS = 50;
 
-/** Gives at most `rate` bytes a second, in small steps. Time that the client did not use is not saved up. */
+/** Gives at most `rate` bytes a second, in small steps. A client that pauses gets no burst afterwards. */
 export function throttled(source: Reader, rate: number): Reader {
   const stepBytes = Math.ceil((rate * STEP_MS) / 1000);
   let rest: Buffer | undefined;
@@ -25,7 +25,7 @@ export function throttled(source: Reader, rate: number): Reader {
       const piece = rest.subarray(0, stepBytes);
       rest = rest.subarray(piece.length);
       const now = performance.now();
-      // A step of slack makes up for timers that fire late.
+      // One step of tolerance makes up for timers that fire late.
       const start = Math.max(due, now - STEP_MS);
       due = start + (1000 * piece.length) / rate;
       if (start - now >= 1) await sleep(start - now);

@@ -29,21 +29,21 @@ export interface ExpectedHeaders {
   headers?: Readonly<Record<string, string | null>> | undefined;
 }
 
-/** For {@link assertDownload}. */
+/** What {@link assertDownload} checks. */
 export interface ExpectedDownload extends ExpectedHeaders {
-  /** Default: 200. */
+  /** The status of the response. Default: 200. */
   status?: number | undefined;
   /** The bytes, or text as UTF-8. */
   content?: string | Uint8Array | undefined;
 }
 
-/** For {@link assertXAccelRedirect}. `expires`, `buffering` and `limitRate` are as the interceptor takes them. */
+/** What {@link assertXAccelRedirect} checks. Give `expires`, `buffering` and `limitRate` as for `xAccelRedirect`. */
 export interface ExpectedXAccelRedirect extends ExpectedHeaders, XAccelOptions {
   /** The internal URL, percent-encoded or not. */
   redirectUrl?: string | undefined;
 }
 
-/** For {@link assertXSendfile}. */
+/** What {@link assertXSendfile} checks. */
 export interface ExpectedXSendfile extends ExpectedHeaders {
   /** The absolute path as the server sees it, not encoded. */
   path?: string | undefined;
@@ -63,21 +63,37 @@ const DOWNLOAD_RULES: Rules<ExpectedDownload> = {
   content: { expected: 'text or bytes', test: isTextOrBytes },
 };
 
-/** Asserts that the app itself sent a download. Await it. */
+/**
+ * Asserts that Node itself sent a download. It takes a response of `fetch` or supertest. Await it.
+ *
+ * @example
+ * ```ts
+ * const response = await supertest(app.callback()).get('/reports/7');
+ * await assertDownload(response, { filename: 'Report 7.csv', content: 'a,b\n' });
+ * ```
+ */
 export async function assertDownload(response: TestResponse, expected: ExpectedDownload = {}): Promise<void> {
   checkOptions('assertDownload', expected, DOWNLOAD_RULES);
   same('the status', response.status, expected.status ?? 200);
   for (const name of ['X-Accel-Redirect', 'X-Sendfile', 'Location']) {
     const value = headerOf(response, name);
     if (value !== undefined) {
-      fail(`the app to send the file, but it was handed off with ${name}: ${value}`, value, undefined);
+      fail(`the app to send the file, but it was offloaded with ${name}: ${value}`, value, undefined);
     }
   }
   assertHeaders(response, expected);
   if (expected.content !== undefined) assertContent(await bodyOf(response), toBuffer(expected.content));
 }
 
-/** Asserts that a download was handed to nginx or Caddy. Ask the app directly, with no server before it. */
+/**
+ * Asserts that a download was offloaded to nginx or Caddy. Send the request to the app, not to the proxy.
+ *
+ * @example
+ * ```ts
+ * const response = await supertest(app.callback()).get('/reports/7');
+ * assertXAccelRedirect(response, { redirectUrl: '/protected/7.csv' });
+ * ```
+ */
 export function assertXAccelRedirect(response: TestResponse, expected: ExpectedXAccelRedirect = {}): void {
   checkOptions('assertXAccelRedirect', expected, { ...RULES, ...X_ACCEL_RULES, redirectUrl: aString });
   const { redirectUrl } = expected;
@@ -89,7 +105,15 @@ export function assertXAccelRedirect(response: TestResponse, expected: ExpectedX
   assertHeaders(response, expected);
 }
 
-/** Asserts that a download was handed to Apache or lighttpd. Ask the app directly, with no server before it. */
+/**
+ * Asserts that a download was offloaded to Apache or lighttpd. Send the request to the app, not to the proxy.
+ *
+ * @example
+ * ```ts
+ * const response = await supertest(app.callback()).get('/reports/7');
+ * assertXSendfile(response, { path: '/var/www/files/7.csv' });
+ * ```
+ */
 export function assertXSendfile(response: TestResponse, expected: ExpectedXSendfile = {}): void {
   checkOptions('assertXSendfile', expected, { ...RULES, path: aString });
   // Apache gets raw UTF-8 with no % in it, and lighttpd gets it percent-encoded.
@@ -102,7 +126,11 @@ function handOffOf(response: TestResponse, name: string): string {
   same('the status', response.status, 200);
   const value = headerOf(response, name);
   if (value === undefined) {
-    fail(`a hand-off, but there is no ${name}; NODE_DEBUG=koa-downloadview says why`, undefined, name);
+    fail(
+      `an offloaded download, but there is no ${name}; NODE_DEBUG=koa-downloadview says why`,
+      undefined,
+      name,
+    );
   }
   same('Content-Length', headerOf(response, 'Content-Length'), '0');
   return value;

@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { FileSystemStorage } from '../storage/file-system-storage.js';
 
-/** A storage in a folder of its own, which goes when it is disposed of, or else when the process exits. */
+/** A storage in a temporary folder. The folder is removed by `cleanup()` or `using`, or when the process exits. */
 export interface TemporaryStorage extends FileSystemStorage, Disposable {
   /** Removes the folder now. */
   readonly cleanup: () => void;
@@ -15,7 +15,16 @@ function cleanupAll(): void {
   for (const cleanup of pending) cleanup();
 }
 
-/** Makes an empty, private `FileSystemStorage` for a test. Its `root` can serve as a `mediaRoot`. */
+/**
+ * Creates an empty `FileSystemStorage` for a test. Its `root` can be used as a `mediaRoot`.
+ *
+ * @example
+ * ```ts
+ * const files = temporaryStorage();
+ * await files.save('7.csv', 'a,b\n');
+ * files.cleanup();
+ * ```
+ */
 export function temporaryStorage(): TemporaryStorage {
   const root = mkdtempSync(join(tmpdir(), 'koa-downloadview-'));
   const cleanup = (): void => {

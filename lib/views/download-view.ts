@@ -63,7 +63,7 @@ function toResponse(found: unknown, options: DownloadOptions): DownloadResponse 
   if (found instanceof DownloadResponse) return withOptions(found, options);
   if (isFileSource(found)) return new DownloadResponse(found, options);
   throw new TypeError(
-    `A download view must return a DownloadResponse, a file wrapper such as new LocalFile(path), or nothing; it returned ${typeof found}`,
+    `A download view must return a DownloadResponse, a file source such as new LocalFile(path), or nothing; it returned ${typeof found}`,
   );
 }
 
@@ -76,5 +76,8 @@ function hasAnswered(ctx: Context, bodyBefore: unknown, statusBefore: number): b
 // Koa 2 answers any ENOENT with 404, so a missing config file would look like a missing download.
 function wrapUnrelatedEnoent(error: unknown): unknown {
   if (codeOf(error) !== 'ENOENT' || Object.hasOwn(error as object, 'status')) return error;
-  return new DownloadError('The view failed on a file of its own', { code: 'VIEW_FAILED', cause: error });
+  return new DownloadError('The view failed because a file other than the download is missing', {
+    code: 'VIEW_FAILED',
+    cause: error,
+  });
 }

@@ -8,7 +8,7 @@ import { aStorage, type FileLookup, type Storage } from '../storage/storage.js';
 import { downloadView, type Awaitable } from './download-view.js';
 import { routeParam } from './route-param.js';
 
-/** The fields of a record that can hold a storage key or a file wrapper. */
+/** The fields of a record that can hold a storage key or a file source. */
 export type FileField<Row> = string &
   {
     [Name in keyof Row]-?: unknown extends Row[Name]
@@ -64,7 +64,20 @@ const RULES: Rules<ObjectViewOptions<unknown>> = {
   ...OPTION_RULES,
 };
 
-/** A route that sends the file of a record, such as a database row. */
+/**
+ * A route that sends the file of a record, such as a database row.
+ * Without `authorize`, anyone who reaches the route can download every record.
+ *
+ * @example
+ * ```ts
+ * router.get('/invoices/:id', requireLogin, objectView({
+ *   load: (ctx) => invoices.find(ctx.params.id),
+ *   authorize: (ctx, invoice) => invoice.owner === ctx.state.user,
+ *   storage,
+ *   fileField: 'key',
+ * }));
+ * ```
+ */
 export function objectView<Row extends object, State = DefaultState, Custom = DefaultContext>(
   settings: LooseObjectViewOptions<Row, State, Custom>,
 ): Middleware<State, Custom> {
@@ -88,7 +101,7 @@ function fileOf(value: unknown, field: string, storage: FileLookup | undefined):
   if (isFileSource(value)) return value;
   if (typeof value !== 'string') {
     throw new TypeError(
-      `objectView: the field "${field}" must hold a storage key or a file wrapper, not ${typeof value}`,
+      `objectView: the field "${field}" must hold a storage key or a file source, not ${typeof value}`,
     );
   }
   if (!storage) throw new TypeError(`objectView: the field "${field}" holds a key, so "storage" is required`);

@@ -1,7 +1,7 @@
 import { isRecord } from '../check-options.js';
 import type { Context } from '../koa/patches.js';
 
-/** A parameter as the router decoded it. Nothing if it is optional and absent; an error if the route lacks it. */
+/** Returns a decoded route parameter, or `undefined` for an absent optional one. Throws if the route has none. */
 export function routeParam(
   owner: string,
   ctx: Context & { params?: unknown; _matchedRoute?: unknown },

@@ -6,7 +6,7 @@ import { aStorage, type FileLookup } from '../storage/storage.js';
 import { downloadView } from './download-view.js';
 import { routeParam } from './route-param.js';
 
-/** For {@link storageView}. */
+/** Options for {@link storageView}. */
 export interface StorageViewOptions extends DownloadOptions {
   /** The route parameter that holds the key. Default: `'path'`, as in `/files/*path`. */
   param?: string | undefined;
@@ -17,7 +17,15 @@ const RULES: Rules<StorageViewOptions> = {
   ...OPTION_RULES,
 };
 
-/** A route that sends any file of a storage by its key. Dot files, and all in dot folders, are 404. */
+/**
+ * A route that sends any file of a storage by its key. It checks no permissions.
+ * If a segment of the key begins with a dot, the response is 404.
+ *
+ * @example
+ * ```ts
+ * router.get('/files/*path', requireLogin, storageView(storage));
+ * ```
+ */
 export function storageView(storage: FileLookup, options: Loose<StorageViewOptions> = {}): Middleware {
   checkValue('storageView', 'storage', storage, aStorage);
   checkOptions('storageView', options, RULES);

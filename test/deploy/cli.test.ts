@@ -32,8 +32,8 @@ test('doctor exits 0 when sound and 1 for faults, in words or as JSON', async (t
   );
   const sound = await run(['doctor', app.url, '--header', 'Cookie: a=1', '--header', 'cookie:b=2']);
   t.is(sound.status, 0);
-  t.regex(sound.stdout, /^The download is sound/);
-  t.regex((await run(['doctor', app.url])).stdout, /wants a login.*\n {2}Mend: .*--header/);
+  t.regex(sound.stdout, /^The download is healthy/);
+  t.regex((await run(['doctor', app.url])).stdout, /needs a login.*\n {2}Fix: .*--header/);
   const faulty = await run(['doctor', app.url, '--json']);
   t.is(faulty.status, 1);
   t.like(JSON.parse(faulty.stdout), { ok: false, faults: [{ code: 'login-required' }] });

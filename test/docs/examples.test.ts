@@ -3,24 +3,38 @@ import { mkdir, readdir, readFile, writeFile } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import test from 'ava';
 import { clientOf } from '../helpers/client.js';
-import { compile, examplesFolder, examplesOf } from '../helpers/examples.js';
+import { compile, examplesFolder, examplesOf, PAGES } from '../helpers/examples.js';
 import { freePort, launch } from '../helpers/programs.js';
-
-const PAGES = [
-  'README.md',
-  ...(await readdir('docs')).filter((name) => name.endsWith('.md')).map((name) => `docs/${name}`),
-];
 
 test('every TypeScript example compiles under strict', async (t) => {
   const folder = await examplesFolder(t);
   const files = [];
   for (const page of PAGES) {
     for (const [at, code] of (await examplesOf(page)).entries()) {
+      // Its package is in test/heavy, so azure.test.ts compiles it.
+      if (code.includes('@azure/')) continue;
       files.push(join(folder, `${basename(page, '.md')}-${at + 1}.ts`));
       await writeFile(files.at(-1), code);
     }
   }
   t.true(files.length > 15);
+  t.like(compile('test/docs/surroundings.d.ts', ...files), { stdout: '', status: 0 });
+});
+
+test('every @example in a doc comment compiles under strict', async (t) => {
+  const folder = await examplesFolder(t);
+  let imports = "import supertest from 'supertest'; import { S3Client } from '@aws-sdk/client-s3';";
+  for (const entry of ['', '/s3', '/deploy', '/testing'].map((path) => `koa-downloadview${path}`)) {
+    imports += `import { ${Object.keys(await import(entry))} } from '${entry}';`;
+  }
+  const files = [];
+  for (const name of (await readdir('lib', { recursive: true })).filter((name) => name.endsWith('.ts'))) {
+    for (const [, code] of (await readFile(join('lib', name), 'utf8')).matchAll(/```ts\n(.*?)```/gs)) {
+      files.push(join(folder, `${basename(name, '.ts')}-${files.length}.ts`));
+      await writeFile(files.at(-1), `${imports}\n${code.replace(/^ *\* ?/gm, '')}`);
+    }
+  }
+  t.true(files.length > 30);
   t.like(compile('test/docs/surroundings.d.ts', ...files), { stdout: '', status: 0 });
 });
 

@@ -6,6 +6,7 @@ type Invoice = {
   key: string;
   size: number;
   hash: string;
+  crc32: number | null;
   pdf: string;
   scan: string | null;
 };
@@ -25,4 +26,10 @@ declare const blobs: {
   describe(id: string): Promise<{ size: number; hash: string } | undefined>;
   read(id: string, start?: number, end?: number): import('node:stream').Readable;
 };
+declare const links: import('koa-downloadview').SignedLinks;
+declare const tokens: { claim(token: string): Promise<boolean> };
+declare const db: import('node-sqlite3-wasm').Database;
+declare function test(title: string, run: () => unknown): void;
+declare function beforeAll(run: () => unknown): void;
+declare function afterAll(run: () => unknown): void;
 declare function createApp(storage: import('koa-downloadview').Storage, mediaRoot?: string): import('koa');

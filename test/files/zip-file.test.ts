@@ -159,7 +159,7 @@ test('too many entries are refused at once', (t) => {
     message: /100000.*"maxEntries"/,
   });
   t.throws(() => new ZipFile([file, file], { maxEntries: 1 }), { code: 'TOO_MANY_ENTRIES' });
-  t.throws(() => new ZipFile([file, '/a.txt']), { message: /"entries\[1\]" must be a file wrapper/ });
+  t.throws(() => new ZipFile([file, '/a.txt']), { message: /"entries\[1\]" must be a file source/ });
   t.is(file.stats, 0);
 });
 

@@ -1,23 +1,34 @@
 import { spawnSync } from 'node:child_process';
-import { mkdtemp, readFile, rm, writeFile } from 'node:fs/promises';
+import { mkdtemp, readdir, readFile, rm, writeFile } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 
-/** The TypeScript examples of a page. */
-export async function examplesOf(page) {
-  return [...(await readFile(page, 'utf8')).matchAll(/^```ts\n(.*?)^```/gms)].map(([, code]) => code);
+export const PAGES = [
+  'README.md',
+  'SECURITY.md',
+  ...(await readdir('docs')).filter((name) => name.endsWith('.md')).map((name) => `docs/${name}`),
+];
+
+/** The examples of a page in one language. */
+export async function examplesOf(page, language = 'ts') {
+  const blocks = (await readFile(page, 'utf8')).matchAll(/^```(\w+)\n(.*?)^```/gms);
+  return [...blocks].filter((block) => block[1] === language).map((block) => block[2]);
+}
+
+export async function exampleWith(page, marker, language = 'ts') {
+  return (await examplesOf(page, language)).find((example) => example.includes(marker));
 }
 
 /** A folder inside the package, where its name and its dev dependencies can be imported. */
-export async function examplesFolder(t) {
-  const folder = resolve(await mkdtemp('.examples-'));
+export async function examplesFolder(t, parent = '.') {
+  const folder = resolve(await mkdtemp(join(parent, '.examples-')));
   t.teardown(() => rm(folder, { recursive: true }));
   return folder;
 }
 
 /** Runs the example that holds `marker` against the source, and gives its exports. */
 export async function importExample(t, page, marker) {
-  const code = (await examplesOf(page)).find((example) => example.includes(marker));
+  const code = await exampleWith(page, marker);
   const file = join(await examplesFolder(t), 'example.ts');
   await writeFile(file, code.replace("'koa-downloadview'", "'../lib/index.js'"));
   return import(pathToFileURL(file));

@@ -24,6 +24,7 @@ const INSTALLED = {
   'default-jdk-headless': () => which('java') && which('javac'),
   'test/heavy': () => existsSync('test/heavy/node_modules'),
   aria2: () => which('aria2c'),
+  curl: () => which('curl'),
   'docker-compose': () => which('docker-compose'),
   python3: () => which('python3'),
   'python3-swift': () => existsSync('/usr/lib/python3/dist-packages/swift'),

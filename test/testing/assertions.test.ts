@@ -69,7 +69,7 @@ const WRONG = [
   [assertDownload, 'app', { content: 'hél' }, "from byte 4 to be '' (of 4 bytes), but got 'lo' (of 6 bytes)"],
   [assertDownload, 'missing', undefined, 'the status to be 200, but it is 404'],
   [assertDownload, 'page', undefined, 'got text/html; charset=utf-8 with no Content-Disposition'],
-  [assertDownload, 'nginx', undefined, 'it was handed off with X-Accel-Redirect: /p/'],
+  [assertDownload, 'nginx', undefined, 'it was offloaded with X-Accel-Redirect: /p/'],
   [assertXAccelRedirect, 'app', undefined, 'there is no X-Accel-Redirect'],
   [assertXAccelRedirect, 'nginx', { redirectUrl: '/q' }, "to be '/q', but it is '/p/%C3%A9%20a.txt'"],
   [assertXAccelRedirect, 'nginx', { expires: false }, "X-Accel-Expires to be '0', but it is '60'"],

@@ -8,12 +8,16 @@ import {
   FileSystemStorage,
   LocalFile,
   objectView,
+  saveUpload,
   sendfile,
   signedLinks,
   storageView,
+  VirtualFile,
   withXAccelRedirect,
   xAccelRedirect,
+  ZipFile,
   type DownloadFile,
+  type FileSource,
 } from '../../lib/index.js';
 
 interface Invoice {
@@ -72,6 +76,28 @@ router.get(
 objectView({ load: () => ({ file: 'a' }), storage });
 objectView({ load: (): Record<string, unknown> => ({}), storage, fileField: 'any' });
 
+declare const row: { size: bigint; hash: string | null; changed: string; crc32: number | null };
+const generated: FileSource = {
+  name: 'a.txt',
+  stat: async () => ({ size: row.size, etag: row.hash, lastModified: row.changed }),
+  async *open() {
+    yield 'text';
+  },
+};
+downloadView(() => new DownloadResponse(generated, { etag: row.hash, lastModified: row.changed }));
+downloadView(() => new VirtualFile(async () => new ArrayBuffer(1), { name: 'a' }));
+downloadView(() => new ZipFile(() => [generated, { file: generated, crc32: row.crc32 }, { name: 'empty/' }]));
+router.put('/f', async (ctx) => {
+  const { key } = await saveUpload(storage, 'a', ctx.req, { maxBytes: 1000 });
+  (await storage.file(key).open()).pipe(ctx.res);
+});
+
+// @ts-expect-error -- an upload needs a limit
+saveUpload(storage, 'a', 'text', {});
+// @ts-expect-error -- a number is ambiguous as a date
+new DownloadResponse(generated, { lastModified: 0 });
+// @ts-expect-error -- an option that protects something is never null
+new LocalFile('a', { root: null });
 // @ts-expect-error -- a mistyped field
 objectView({ load: (ctx) => invoices.find(ctx.params.id), fileField: 'kye' });
 // @ts-expect-error -- a mistyped field in a list

@@ -62,7 +62,7 @@ test('a list serves those fields only', async (t) => {
 test('a set-up that cannot work is an error that says why', async (t) => {
   for (const [record, settings, message] of [
     [{ file: 'a' }, { storage: undefined }, /holds a key, so "storage" is required/],
-    [{ file: 7 }, {}, /must hold a storage key or a file wrapper, not number/],
+    [{ file: 7 }, {}, /must hold a storage key or a file source, not number/],
     [{ file: 'a' }, { fileField: ['file'] }, /the route has no parameter "field"/],
   ]) {
     const app = await start(t, record, settings);

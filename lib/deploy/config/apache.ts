@@ -1,6 +1,6 @@
 import { quoting, remoteNotice, type Lines, type Site } from './site.js';
 
-// ${...} is replaced before quotes are read.
+// Apache expands ${...} even inside quotes.
 const quote = quoting('Apache', /\$\{|\\/);
 
 const MODULES = ['mpm_event', 'authz_core', 'headers', 'proxy', 'proxy_http', 'xsendfile'];
@@ -16,9 +16,9 @@ export function apache(site: Site): Lines {
     "# For xSendfile({ mediaRoot, server: 'apache' }). No URL leads to this folder.",
     'XSendFile On',
     `XSendFilePath ${quote(mediaRoot)}`,
-    '# Without a tag from the app, mod_xsendfile 0.12 would give every file the ETag "0".',
+    '# Without an ETag from the app, mod_xsendfile 0.12 would give every file the ETag "0".',
     'FileETag None',
-    '# The path would show on any other status. Without the condition, every download is an empty 200.',
+    '# This hides the path on any other status. Keep the condition, or every download becomes an empty 200.',
     'Header unset X-Sendfile "expr=%{REQUEST_STATUS} != 200"',
     ...remoteNotice(site),
   ];

@@ -1,6 +1,6 @@
 import { block, quoting, remoteNotice, splitAddress, type Lines, type Site } from './site.js';
 
-// Braces make a placeholder even in quotes, and nothing escapes a backslash.
+// Caddy expands braces even inside quotes, and has no way to escape a backslash.
 const quote = quoting('Caddy', /[{}\\]/);
 
 export function caddy(site: Site): Lines {
@@ -46,7 +46,7 @@ function sendFile({ mediaRoot, mediaUrl }: Site): Lines {
     ...block('copy_response_headers', [
       'exclude X-Accel-Redirect X-Accel-Expires X-Accel-Limit-Rate X-Accel-Buffering Content-Length Date Connection Keep-Alive',
     ]),
-    '# A download with an etag of its own shows that one and resumes by it, also before Caddy 2.7.',
+    '# If the app sets an ETag, clients see it and can resume with it, even before Caddy 2.7.',
     '@tagged expression `{http.reverse_proxy.header.Etag} != null`',
     ...block('header @tagged', ['ETag {http.reverse_proxy.header.Etag}', 'defer']),
     '@resumed expression `{http.request.header.If-Range} == {http.reverse_proxy.header.Etag}`',

@@ -1,6 +1,6 @@
 import { quoting, remoteNotice, splitAddress, type Lines, type Site } from './site.js';
 
-// A backslash escapes a quote, and nothing escapes a backslash.
+// lighttpd has no way to escape a backslash.
 const quote = quoting('lighttpd', /\\/);
 
 export function lighttpd(site: Site): Lines {
@@ -8,7 +8,7 @@ export function lighttpd(site: Site): Lines {
   const upstream = splitAddress(site.upstream);
   const piece = [
     'server.modules += ("mod_proxy")',
-    '# Otherwise a file that was just replaced is sent as it was.',
+    '# Otherwise lighttpd may send the old version of a file that was just replaced.',
     'server.stat-cache-engine = "disable"',
     "# What the app streams goes at the client's pace, not into a temporary file.",
     'server.stream-response-body = 2',
@@ -20,7 +20,7 @@ export function lighttpd(site: Site): Lines {
         ? [`"socket" => "${site.socket}",`]
         : [`"host" => "${upstream.host.replace(/[[\]]/g, '')}",`, `"port" => ${upstream.port},`]),
       '"x-sendfile" => "enable",',
-      '# Without this, any readable file could be named.',
+      '# Without this, X-Sendfile could name any readable file.',
       `"x-sendfile-docroot" => (${quote(`${mediaRoot}/`)}),`,
     ],
     ')))',
@@ -35,7 +35,7 @@ export function lighttpd(site: Site): Lines {
     '# koa-downloadview: run this with lighttpd -D -f this-file',
     `server.bind = "${listen.host}"`,
     `server.port = ${listen.port}`,
-    '# Required, and never served.',
+    '# lighttpd requires a document root, but serves nothing from it.',
     `server.document-root = ${quote(standalone.runDir)}`,
     "# Debian's user. Ignored unless root starts the server.",
     'server.username = "www-data"',

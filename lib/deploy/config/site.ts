@@ -1,4 +1,4 @@
-/** A checked set-up, for one server's writer to put into words. Paths and locations have no trailing slash. */
+/** The checked options from which each server's configuration is written. Paths and locations have no trailing slash. */
 export interface Site {
   /** Empty if nginx only fetches remote files. */
   readonly mediaRoot: string;
@@ -30,7 +30,7 @@ export function block(head: string, body: Lines): Lines {
   return [`${head} {`, body, '}'];
 }
 
-/** Gives the function that puts a path in double quotes, and refuses one that has anything `unsafe`. */
+/** Returns a function that puts a path in double quotes, and throws if the path matches `unsafe`. */
 export function quoting(server: string, unsafe: RegExp): (path: string) => string {
   return (path) => {
     const found = unsafe.exec(path);
@@ -48,7 +48,7 @@ export function splitAddress(address: string): { host: string; port: string } {
   return { host: address.slice(0, at), port: address.slice(at + 1) };
 }
 
-/** For the servers that take `remoteOrigins` and can do nothing with them. */
+/** A comment for servers that cannot fetch remote files. */
 export function remoteNotice({ remote }: Site): Lines {
   return remote ? ['# Only nginx can fetch remote files. The app sends those, or redirects to them.'] : [];
 }

@@ -1,47 +1,47 @@
 import { fault, type Fault } from './faults.js';
 import type { Start } from './fetch-start.js';
 
-/** Why the response is not the file, if it is not. */
+/** Returns a fault if the response is not the file. */
 export function arrivalFault(start: Start): Fault | undefined {
   const { status, headers, body } = start;
-  const handOff = ['x-accel-redirect', 'x-sendfile', ...(status === 200 ? ['location'] : [])].find(
+  const offloadHeader = ['x-accel-redirect', 'x-sendfile', ...(status === 200 ? ['location'] : [])].find(
     (name) => name in headers,
   );
-  if (handOff) {
-    const target = withoutQuery(String(headers[handOff]));
+  if (offloadHeader) {
+    const target = withoutQuery(String(headers[offloadHeader]));
     return fault(
       'header-ignored',
-      `No server acts on the hand-off: the client gets an empty ${status} that shows "${handOff}: ${target}".`,
+      `No reverse proxy handles the offloading header. The client gets an empty ${status} that shows "${offloadHeader}: ${target}".`,
     );
   }
   if (status === 200 && body.length === 0) return fault('empty-download', 'The download is empty.');
   if (status === 200 || status === 206) {
     const isPage = /^text\/html/.test(headers['content-type'] ?? '') && !headers['content-disposition'];
     return isPage
-      ? fault('login-required', 'The URL gives a web page and no download. It probably wants a login.')
+      ? fault('login-required', 'The URL returns a web page and not a download. It probably needs a login.')
       : undefined;
   }
   if (status >= 300 && status < 400) {
     const target = withoutQuery(headers.location ?? '');
     return fault(
       'login-required',
-      `The URL redirects to ${target}. It wants a login, unless that is the download's real address.`,
+      `The URL redirects to ${target}. It needs a login, unless that is the download's real address.`,
     );
   }
   if (status === 404 && isFromServer(start)) {
-    // mod_xsendfile has one status for both.
+    // mod_xsendfile answers 404 for an unreadable file too.
     const orRead = /apache/i.test(String(headers.server)) ? ', or may not read it' : '';
-    return fault('file-not-found', `The front server cannot find the file${orRead} (404).`);
+    return fault('file-not-found', `The reverse proxy cannot find the file${orRead} (404).`);
   }
   if (status === 403 && isFromServer(start)) {
-    return fault('file-unreadable', 'The front server may not read the file (403).');
+    return fault('file-unreadable', 'The reverse proxy is not allowed to read the file (403).');
   }
   if (status === 401 || status === 403) {
-    return fault('login-required', `The URL wants a login, or refuses the one given (${status}).`);
+    return fault('login-required', `The URL needs a login, or refuses the given credentials (${status}).`);
   }
   return fault(
     'unexpected-status',
-    status === 404 ? 'The app itself knows no such download (404).' : `The answer is ${status}.`,
+    status === 404 ? 'The app itself answers 404.' : `The response has status ${status}.`,
   );
 }
 
@@ -50,7 +50,7 @@ export function isPresignedRedirect({ status, headers }: Start): boolean {
   return status >= 300 && status < 400 && /[?&]X-(?:Amz|Goog)-Signature=/i.test(headers.location ?? '');
 }
 
-/** Tells a front server's own error from the app's. */
+/** Whether an error response comes from the reverse proxy, and not from the app. */
 function isFromServer({ headers, body }: Start): boolean {
   // nginx leaves the download's name on its errors. The app never does.
   if (headers['content-disposition']) return true;

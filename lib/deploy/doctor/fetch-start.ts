@@ -8,10 +8,10 @@ export interface Start {
   readonly body: Buffer;
 }
 
-/** How much of a file is asked for, and read if the server sends more. */
+/** How many bytes are requested. No more are read if the server sends the whole file. */
 const START_BYTES = 2048;
 
-/** One GET, of which only the beginning is read. No redirect is followed. */
+/** Makes one GET request and reads the start of its response. It follows no redirect. */
 export function fetchStart(url: URL, headers: OutgoingHttpHeaders, timeoutMs: number): Promise<Start> {
   return new Promise((resolve, reject) => {
     const options = { headers: { range: `bytes=0-${START_BYTES - 1}`, ...headers }, agent: false };

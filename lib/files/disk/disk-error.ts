@@ -7,7 +7,7 @@ export function isAbsent(error: unknown): boolean {
   return ABSENT.has(codeOf(error) ?? '');
 }
 
-/** Gives a system error its status. Only an absent file is 404: a fault of the machine must get noticed. */
+/** Maps a system error to an HTTP error. Only a missing file is 404, so that other faults are logged. */
 export function diskError(cause: unknown): DownloadError {
   if (cause instanceof DownloadError) return cause;
   if (isAbsent(cause)) return new FileNotFoundError(undefined, { cause });

@@ -10,7 +10,7 @@ export type Version = Pick<Stats, 'dev' | 'ino' | 'size' | 'mtimeMs' | 'ctimeMs'
 
 /** A regular file, as it was at one moment. */
 export interface Located {
-  /** Its last segment is no symlink. */
+  /** The last segment of this path is not a symlink. */
   readonly path: string;
   readonly stats: Version;
   /** A checksum of its last bytes at that moment, if one was taken. */
@@ -30,7 +30,7 @@ function isSameFile(a: Version, b: Version): boolean {
   return a.ino === b.ino && (a.dev === b.dev || a.dev === 0 || b.dev === 0 || process.platform === 'win32');
 }
 
-/** Finds the regular file at an absolute path. With `root`, it must really lie there, symlinks followed. */
+/** Finds the regular file at an absolute path. With `root`, its real path must be inside that folder. */
 export async function locate(path: string, root?: string): Promise<Located> {
   try {
     const found = await follow(path, root);

@@ -4,9 +4,9 @@ const PARENT_SEGMENT = sep === '/' ? /(?:^|\/)\.\.(?:\/|$)/ : /(?:^|[/\\])\.\.(?
 /** A path that is already normal. Checking for one is much faster than `resolve`. */
 const ORDINARY = /^\/?[\w-][\w. -]*(?:\/[\w-][\w. -]*)*$/;
 
-/** `path` as seen from `folder`, or nothing if it is not below it. Both are absolute and normalised. */
+/** Returns `path` relative to `folder`, or `undefined` if it is outside. Both are absolute and normalised. */
 export function relativeTo(folder: string, path: string): string | undefined {
-  // With the separator, so that /srv/media does not hold /srv/media2.
+  // The separator is included, so that /srv/media2 does not count as inside /srv/media.
   const prefix = folder.endsWith(sep) ? folder : folder + sep;
   return path.length > prefix.length && path.startsWith(prefix) ? path.slice(prefix.length) : undefined;
 }
@@ -31,7 +31,7 @@ function climbsOut(root: string, path: string): boolean {
   return relative !== undefined && PARENT_SEGMENT.test(normalize(relative));
 }
 
-/** `resolve`, which is slow, unless there is nothing for it to do. */
+/** Like `path.resolve`, but skips that slow call for a path that is already absolute and normalised. */
 export function absolute(path: string): string {
   return sep === '/' && path.startsWith('/') && !/\/(?:[./]|$)/.test(path) ? path : resolve(path);
 }

@@ -25,7 +25,7 @@ interface Naming {
   readonly mayRename: boolean;
 }
 
-/** A file behind an http or https URL. Node's own client gives the bytes as they were sent; `fetch` inflates them. */
+/** A file behind an http or https URL. It uses `node:http`, because `fetch` would decompress encoded content. */
 export class HttpOrigin implements Origin {
   readonly #url: URL;
   readonly #headers: HeaderFields;
@@ -94,7 +94,7 @@ export class HttpOrigin implements Origin {
       if (!isRedirect(response.statusCode)) return { response, url };
       response.destroy();
       const next = parseHttpUrl(encodeBytes(response.headers.location), url);
-      if (!next) throw upstreamFailed('redirected to no http or https URL');
+      if (!next) throw upstreamFailed('redirected to something other than an http or https URL');
       if (next.origin !== url.origin) own = {};
       url = next;
     }
@@ -118,7 +118,7 @@ function send(url: URL, options: http.RequestOptions): Promise<IncomingMessage> 
   });
 }
 
-// Some origins say 0 to every HEAD, and some give their size only with a range.
+// Some origins answer every HEAD with a length of 0, and some give the size only in a range response.
 function hasUsableLength({ statusCode, headers }: IncomingMessage): boolean {
   const length = headers['content-length'];
   return statusCode === 200 && (length === undefined ? headers['accept-ranges'] !== 'bytes' : length !== '0');

@@ -36,7 +36,7 @@ export interface Listed {
 }
 
 const ENTRY: Rule = {
-  expected: "a file wrapper, { file, name }, or a folder such as { name: 'photos/' }",
+  expected: "a file source, { file, name }, or a folder such as { name: 'photos/' }",
   test: (value) =>
     isRecord(value) &&
     typeof (value.name ?? '') === 'string' &&

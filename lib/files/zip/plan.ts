@@ -25,7 +25,7 @@ const FILE = 0o100000;
 const FOLDER = 0o040000;
 const SHORT_LIST = 500;
 
-// An archive has no Content-Encoding, so the name has to say it.
+// A ZIP entry has no Content-Encoding, so its name gets an extension such as .gz.
 const ENCODED: Readonly<Record<string, string>> = { gzip: '.gz', br: '.br', zstd: '.zst' };
 
 export interface Entry extends Member {

@@ -31,7 +31,7 @@ type Sizes = Pick<Written, 'size' | 'packedSize'>;
 export const DESCRIPTOR_CRC_AT = 4;
 export const CENTRAL_CRC_AT = 16;
 
-// A field that is full says that the value is in a ZIP64 record.
+// A field with all bits set means that the real value is in a ZIP64 record.
 const FULL_16 = 0xffff;
 const FULL_32 = 0xffff_ffff;
 

@@ -84,7 +84,7 @@ export class Uploader {
       } finally {
         if (!isOurs) await upload.discard();
       }
-      // Two that see each other both step back.
+      // If two uploads see each other, both give up this key.
       await sleep(Math.random() * 100 * attempt);
     }
     job.keyState = 'taken';
