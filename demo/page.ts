@@ -84,7 +84,7 @@ function downloadTable(downloads: Download[]): Html {
   const rows = downloads.map(
     ({ name, sender, result, time }) =>
       html`<tr>
-        <td class="name" title="${name}"><bdi>${name}</bdi></td>
+        <td class="name"><bdi>${name}</bdi></td>
         <td>${sender}</td>
         <td>${result}</td>
         <td>${time.slice(11, 16)}</td>
