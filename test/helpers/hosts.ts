@@ -24,7 +24,10 @@ export function certificate() {
 
 async function start(t, server) {
   await once(server.listen(0, '127.0.0.1'), 'listening');
-  t.teardown(() => server.close().closeAllConnections?.());
+  t.teardown(() => {
+    server.close();
+    server.closeAllConnections?.();
+  });
   return server.address().port;
 }
 
