@@ -31,9 +31,10 @@ export interface MediaFile {
   readonly info: FileInfo;
 }
 
-/** Finds a download's file in the media root. */
+/** Finds a download's file in the media root. @internal */
 export type MediaFinder = (download: Download) => MediaFile | Refusal | Promise<MediaFile | Refusal>;
 
+/** @internal */
 export function mediaFinder({ mediaRoot, checkFile = true }: MediaRootOptions): MediaFinder {
   const root = resolve(mediaRoot);
   return (download) => {

@@ -27,6 +27,7 @@ const RULES: Rules<RemoteOptions> = { location: aUrlPath, origins: required(some
 // A presigned URL with a session token is long. The generated config has room for this much.
 const MAX_TARGET_LENGTH = 8192;
 
+/** @internal */
 export function remoteInterceptor(remote: RemoteOptions, accel: XAccelOptions): DownloadHandler {
   checkOptions('xAccelRedirect: remote', remote, RULES);
   const location = (remote.location ?? REMOTE_LOCATION).replace(/\/$/, '');

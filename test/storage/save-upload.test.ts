@@ -126,6 +126,24 @@ for (const [name, setUp] of Object.entries(STORAGES)) {
     t.deepEqual(await list(), []);
   });
 
+  test(`${name}: nor is one that was cancelled while the route was busy`, async (t) => {
+    const abort = new AbortController();
+    const busy = async (ctx, next) => {
+      await once(ctx.req, 'readable');
+      abort.abort();
+      await until(() => ctx.req.aborted);
+      return next();
+    };
+    const { app, list, codes } = await start(t, busy);
+    const session = await http2Session(t, app.app);
+    session
+      .request({ ':method': 'POST' }, { signal: abort.signal })
+      .on('error', () => {})
+      .write('half');
+    await until(() => codes().includes('UPLOAD_INCOMPLETE'));
+    t.deepEqual(await list(), []);
+  });
+
   test(`${name}: a request that something has read is an error, not an empty file`, async (t) => {
     const peek = async (ctx, next) => (
       ctx.query.peek && (await once(ctx.req, 'readable'), ctx.req.read(1)),
