@@ -137,10 +137,10 @@ export class Delivery implements Watcher {
 
   #set(headers: HeaderFields): void {
     const { res } = this.#ctx;
+    const cookies = this.#before['set-cookie'];
     let written = headers;
     for (const name in headers) {
       let value = headers[name] ?? [];
-      const cookies = this.#before['set-cookie'];
       if (cookies !== undefined && /^set-cookie$/i.test(name)) {
         value = [cookies, value].flat();
         written = { ...written, [name]: value };

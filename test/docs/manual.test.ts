@@ -52,7 +52,6 @@ test('no example is left out', async (t) => {
 });
 
 const statusOf = async (response) => (await response).status;
-const recordView = (storage) => objectView({ load: () => ({ file: 'report.pdf' }), storage });
 
 example('overview', 'compress()', async (t, run) => {
   const { get, router, storage } = await run();
@@ -91,7 +90,7 @@ example(
   async (t, run) => {
     const { url, router, storage, counted, outcomes } = await run();
     router.get('/', (ctx) => (ctx.body = '<a href="/invoices/7">Download</a>'));
-    router.get('/invoices/:id', recordView(storage));
+    router.get('/invoices/:id', objectView({ load: () => ({ file: 'report.pdf' }), storage }));
     const page = await newPage(t);
     await page.goto(url);
     for (let click = 1; click <= 3; click++) {

@@ -34,8 +34,9 @@ function requireLogin(ctx, next) {
 export async function runExample(t, code, { replace = {}, globals = {} } = {}) {
   const root = await folder(t, { 'report.pdf': REPORT, 'en/a b.txt': 'manual', 'en/draft.tmp': 'draft' });
   const [app, router, storage] = [new Koa(), new Router(), new FileSystemStorage({ root })];
-  const [errors, counted, outcomes] = [[], [], []];
-  app.on('error', (error) => errors.push(error)).on('download', (outcome) => outcomes.push(outcome));
+  const [counted, outcomes] = [[], []];
+  app.silent = true;
+  app.on('download', (outcome) => outcomes.push(outcome));
   const invoices = {
     find: async (id) => (id === '7' ? INVOICE : undefined),
     all: () => [INVOICE],
@@ -55,5 +56,5 @@ export async function runExample(t, code, { replace = {}, globals = {} } = {}) {
   );
   const exported = await import(pathToFileURL(file));
   app.use(router.routes());
-  return { ...given, ...exported, root, errors, counted, outcomes, ...(await listen(t, app.callback())) };
+  return { ...given, ...exported, root, counted, outcomes, ...(await listen(t, app.callback())) };
 }

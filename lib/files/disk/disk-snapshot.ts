@@ -18,23 +18,29 @@ export async function diskSnapshot(
   { read }: Intent,
 ): Promise<Snapshot> {
   const cacheKey = mayCache ? path : undefined;
-  if (read === 'later') {
-    // By the time that it is read, only a fingerprint can tell a file that grew from one that was rewritten.
-    const answer = mayCache ? await askWorker([path, root, Infinity, TAIL_BYTES]) : undefined;
-    const found = answer ? { path, stats: answer.stats } : await locate(path, root);
-    return new DiskSnapshot(
-      { ...found, fingerprint: answer ? crc32(answer.bytes) : await fingerprintOf(found) },
-      cacheKey,
-    );
+  if (read === 'later') return new DiskSnapshot(await locateWithFingerprint(path, root, mayCache), cacheKey);
+  if (read && mayCache && !isCached(path)) {
+    const askedAt = Date.now();
+    const answer = await askWorker([path, root, SMALL_FILE_BYTES, SMALL_FILE_BYTES]);
+    if (answer) {
+      const content = answer.bytes.length === answer.stats.size ? answer.bytes : undefined;
+      if (content) offer(path, answer.stats, content, askedAt);
+      return new DiskSnapshot({ path, stats: answer.stats }, cacheKey, content);
+    }
   }
-  const asking =
-    read && mayCache && !isCached(path) && askWorker([path, root, SMALL_FILE_BYTES, SMALL_FILE_BYTES]);
-  const askedAt = asking ? Date.now() : 0;
-  const answer = asking && (await asking);
-  if (!answer) return new DiskSnapshot(await locate(path, root), cacheKey);
-  const content = answer.bytes.length === answer.stats.size ? answer.bytes : undefined;
-  if (content) offer(path, answer.stats, content, askedAt);
-  return new DiskSnapshot({ path, stats: answer.stats }, cacheKey, content);
+  return new DiskSnapshot(await locate(path, root), cacheKey);
+}
+
+// By the time that it is read, only a fingerprint can tell a file that grew from one that was rewritten.
+async function locateWithFingerprint(
+  path: string,
+  root: string | undefined,
+  mayUseWorker: boolean,
+): Promise<Located> {
+  const answer = mayUseWorker && (await askWorker([path, root, Infinity, TAIL_BYTES]));
+  if (answer) return { path, stats: answer.stats, fingerprint: crc32(answer.bytes) };
+  const found = await locate(path, root);
+  return { ...found, fingerprint: await fingerprintOf(found) };
 }
 
 class DiskSnapshot implements Snapshot {
