@@ -10,6 +10,8 @@ const MAX_SAVED_BYTES = 230;
 
 const PLAIN = /^\w[\w.,() -]*$/;
 
+const PARAMETER = /(?:^|;)\s*([^\s;=]+)\s*=\s*(?:"((?:[^"\\]|\\.)*)"|([^;]*))/g;
+
 /** The header for a download (RFC 6266). It is pure ASCII whatever the name holds. */
 export function contentDisposition(type: 'attachment' | 'inline', filename: string | false): string {
   if (!filename) return type;
@@ -41,10 +43,20 @@ function encodeExtended(name: string): string {
   );
 }
 
-/** The name that a browser would take, or false if there is none. */
+/** The name that a browser would take, or false if there is none. Like a browser, it accepts a malformed header. */
 export function filenameOf(disposition: string): string | false {
-  const extended = /;\s*filename\*=utf-8''([^;\s]*)/i.exec(disposition)?.[1];
-  if (extended !== undefined) return decodeSegment(extended);
-  const [, quoted, bare] = /;\s*filename=(?:"((?:[^"\\]|\\.)*)"|([^;\s]+))/i.exec(disposition) ?? [];
-  return quoted?.replace(/\\(.)/g, '$1') ?? bare ?? false;
+  const parameters = new Map<string, string>();
+  for (const [, name = '', quoted, bare = ''] of disposition.matchAll(PARAMETER)) {
+    const key = name.toLowerCase();
+    if (!parameters.has(key)) parameters.set(key, quoted?.replace(/\\(.)/g, '$1') ?? bare.trim());
+  }
+  return [decodeExtended(parameters.get('filename*')), parameters.get('filename')].find(Boolean) ?? false;
+}
+
+// RFC 8187 writes a value as charset'language'text. Older servers also use ISO-8859-1.
+function decodeExtended(value = ''): string | undefined {
+  const [, charset, text = ''] = /^(utf-8|iso-8859-1)'[^']*'(.*)/i.exec(value) ?? [];
+  if (!charset) return undefined;
+  if (charset.toLowerCase() === 'utf-8') return decodeSegment(text);
+  return text.replace(/%([\da-f]{2})/gi, (_escape, hex: string) => String.fromCharCode(parseInt(hex, 16)));
 }

@@ -85,6 +85,12 @@ test('raw UTF-8 in a Location is encoded once', async (t) => {
 for (const [path, disposition, options, name, type] of [
   ['/files/1234', 'attachment; filename="Report.pdf"', {}, 'Report.pdf', 'application/pdf'],
   ['/', "inline; filename*=UTF-8''%E5%A0%B1.png", {}, '報.png', 'image/png'],
+  ['/1', "attachment; filename*=UTF-8'en'caf%C3%A9.png", {}, 'café.png', 'image/png'],
+  ['/1', "attachment; filename*=iso-8859-1''caf%E9.png", {}, 'café.png', 'image/png'],
+  ['/1', "attachment; filename*=koi8-r''%C1.gif; filename=a.png", {}, 'a.png', 'image/png'],
+  ['/1', 'attachment; filename = Annual report.pdf ; size=9', {}, 'Annual report.pdf', 'application/pdf'],
+  ['/1', 'FILENAME="a.png"', {}, 'a.png', 'image/png'],
+  ['/1', `inline; title="; filename*=UTF-8''b.gif"; filename=a.png`, {}, 'a.png', 'image/png'],
   ['/v1.2', 'attachment; filename=../../a.gif', {}, 'a.gif', 'image/gif'],
   ['/1', 'attachment; filename="page.html"', {}, 'page.html', 'binary/octet-stream'],
   ['/a.png', 'attachment; filename="Report.pdf"', {}, 'a.png', 'image/png'],

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import test from 'ava';
 import fc from 'fast-check';
-import { contentDisposition } from '../../lib/http/content-disposition.js';
+import { contentDisposition, filenameOf } from '../../lib/http/content-disposition.js';
 import { savedName } from '../helpers/client.js';
 import { anyText, forAll } from '../helpers/property.js';
 
@@ -48,3 +48,15 @@ test('a name that a file can have comes back as it was', (t) => {
     assert.equal(savedName(contentDisposition('attachment', name)), name);
   });
 });
+
+test('the parser finds the name in any header that we write', (t) =>
+  forAll(t, [anyText], (name) => {
+    const header = contentDisposition('attachment', name);
+    assert.equal(filenameOf(header), savedName(header) ?? false);
+  }));
+
+test('the parser ignores a name inside the quoted value of another parameter', (t) =>
+  forAll(t, [anyText], (text) => {
+    const title = `${text}; filename=wrong`.replace(/["\\]/g, '\\$&');
+    assert.equal(filenameOf(`inline; title="${title}"; filename=right`), 'right');
+  }));
