@@ -1,5 +1,5 @@
 import type { IncomingHttpHeaders } from 'node:http';
-import { isPlaceholderTime, isStrong, parseHttpDate, weaken, type Validators } from './validators.js';
+import { isStrong, isUsableDate, parseHttpDate, weaken, type Validators } from './validators.js';
 
 /** Returns 304 or 412 if a precondition ends the request. They are checked in the order of RFC 9110, 13.2.2. */
 export function checkPreconditions(
@@ -32,7 +32,7 @@ export function ifRangeHolds(headers: IncomingHttpHeaders, { etag, lastModified 
   if (typeof condition !== 'string') return true;
   const date = parseHttpDate(condition);
   if (!date) return isStrong(etag) && condition === etag;
-  return isUsable(lastModified) && seconds(lastModified) === seconds(date);
+  return isUsableDate(lastModified) && seconds(lastModified) === seconds(date);
 }
 
 function listsTag(list: string, matches: (tag: string) => boolean): boolean {
@@ -43,11 +43,7 @@ function listsTag(list: string, matches: (tag: string) => boolean): boolean {
 /** Returns `undefined` if either date is unknown, so that the condition is ignored. */
 function modifiedSince(header: string | undefined, lastModified: Date | undefined): boolean | undefined {
   const date = parseHttpDate(header);
-  return date && isUsable(lastModified) ? seconds(lastModified) > seconds(date) : undefined;
-}
-
-function isUsable(lastModified: Date | undefined): lastModified is Date {
-  return lastModified !== undefined && !isPlaceholderTime(lastModified.getTime());
+  return date && isUsableDate(lastModified) ? seconds(lastModified) > seconds(date) : undefined;
 }
 
 // A file's date has milliseconds, but an HTTP date does not.

@@ -17,6 +17,11 @@ export function isPlaceholderTime(milliseconds: number): boolean {
   return milliseconds < Date.UTC(1990, 0);
 }
 
+/** Whether a date can show that a file has changed. */
+export function isUsableDate(date: Date | undefined): date is Date {
+  return date !== undefined && !isPlaceholderTime(date.getTime());
+}
+
 export function quoteEtag(tag: string): string {
   return tag.endsWith('"') ? tag : `"${tag}"`;
 }

@@ -1,7 +1,7 @@
 import type { Readable } from 'node:stream';
 import { FileChangedError } from '../../errors.js';
 import type { ByteRange } from '../../http/range.js';
-import { isPlaceholderTime, isStrong, weaken } from '../../http/validators.js';
+import { isStrong, isUsableDate, weaken } from '../../http/validators.js';
 import { checksummed, wrongChecksum } from '../../streams/checksum.js';
 import { contentReader } from '../../streams/content.js';
 import { sliced, type Reader } from '../../streams/reader.js';
@@ -106,10 +106,9 @@ export class RemoteSnapshot implements Snapshot {
   /** A strong validator (RFC 9110, 8.8.1), if there is one. */
   #versionOf({ etag, lastModified }: FileInfo): string | number | undefined {
     if (isStrong(etag)) return etag;
-    const time = lastModified?.getTime();
-    return time === undefined || isPlaceholderTime(time) || this.#isCurrentTime(lastModified)
-      ? undefined
-      : time;
+    return isUsableDate(lastModified) && !this.#isCurrentTime(lastModified)
+      ? lastModified.getTime()
+      : undefined;
   }
 
   // Some origins send the current time as Last-Modified, and a date this recent identifies no version anyway.

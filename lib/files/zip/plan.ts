@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import compressible from 'compressible';
 import { essence, typeOfName, UNKNOWN_TYPE } from '../../http/content-type.js';
-import { isStrong } from '../../http/validators.js';
+import { isStrong, isUsableDate } from '../../http/validators.js';
 import { wrongChecksum } from '../../streams/checksum.js';
 import { inTurns } from '../../streams/turns.js';
 import { SUGGESTED_NAME } from '../metadata.js';
@@ -76,11 +76,14 @@ function* planningSteps(described: readonly Described[], compress: boolean): Gen
     const name = names[index];
     if (!name) continue;
     const entry = entryOf(one, name, timeOf(one) ?? (Number.isFinite(newest) ? newest : NO_DATE), compress);
-    const etag = one.snapshot?.info.etag;
+    const { etag, lastModified } = one.snapshot?.info ?? {};
     // If an entry could change unnoticed, an ETag would let a client join two different archives.
-    isVersioned &&= entry.isStored || isStrong(etag) || timeOf(one) !== undefined;
+    isVersioned &&=
+      entry.isStored || isStrong(etag) || [lastModified, one.listed.lastModified].some(isUsableDate);
+    // The source's own date counts too, because the entry may have been given another that never changes.
+    const version = [etag, lastModified?.getTime()];
     hash.update(
-      JSON.stringify([name, entry.size, entry.time, entry.mode, entry.crc, entry.isCompressed, etag]),
+      JSON.stringify([name, entry.size, entry.time, entry.mode, entry.crc, entry.isCompressed, version]),
     );
     entries.push(entry);
     yield;

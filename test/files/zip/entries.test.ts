@@ -114,6 +114,22 @@ test('a checksum changes the format and the ETag, but a cached one changes neith
   t.deepEqual([cold[1].readUInt16LE(8), given[1].readUInt16LE(8)], [8, 0]);
 });
 
+test('a placeholder date does not give the archive an ETag', async (t) => {
+  const etagAt = async (lastModified) =>
+    (await new ZipFile([plainFile('a', { info: { etag: undefined, lastModified } })]).stat()).etag;
+  t.is(await etagAt(new Date(0)), undefined);
+  t.is(await etagAt(new Date('1985-10-26')), undefined);
+  t.truthy(await etagAt(new Date('2020-01-01')));
+});
+
+test('the ETag follows the date of the source, even if the entry is given another', async (t) => {
+  const etagAt = async (lastModified) => {
+    const file = plainFile('a', { info: { etag: undefined, lastModified } });
+    return (await new ZipFile([{ file, lastModified: new Date('2020-01-01') }]).stat()).etag;
+  };
+  t.not(await etagAt(new Date('2021-01-01')), await etagAt(new Date('2022-01-01')));
+});
+
 testUnzip('a missing entry is a 404 that names it, unless onMissing decides', async (t) => {
   const source = await origin(t, (_request, response) => response.writeHead(404).end());
   for (const file of [new LocalFile('/no/such/file'), new HttpFile(source.url, { size: 5 })]) {
