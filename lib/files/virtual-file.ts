@@ -1,21 +1,18 @@
 import { createHash } from 'node:crypto';
-import { Stream } from 'node:stream';
 import { setImmediate } from 'node:timers/promises';
 import { aString, checkOptions, checkValue, required, type Rule, type Rules } from '../check-options.js';
-import { ignore } from '../errors.js';
 import type { ByteRange } from '../http/range.js';
 import {
   contentReader,
-  discard,
   isAsyncIterable,
   isBlob,
   isInMemory,
-  streamSpent,
   toBuffer,
   type BlobLike,
   type Chunks,
   type Content,
 } from '../streams/content.js';
+import { discard, hold, streamSpent } from '../streams/given-stream.js';
 import { bytesReader, type Reader } from '../streams/reader.js';
 import { BuiltInFile, SNAPSHOT } from './built-in-file.js';
 import { FILE_INFO_RULES, type FileInfo, type Loose } from './metadata.js';
@@ -79,8 +76,7 @@ export class VirtualFile extends BuiltInFile {
       );
     }
     if (isBlob(held) && held.type) info.contentType ??= held.type;
-    // A stream may fail before anyone reads it. The first read then reports the error.
-    if (held instanceof Stream) held.on('error', ignore);
+    hold(held);
     this.name = name;
     this.seekable = size !== undefined;
     this.#content = held;

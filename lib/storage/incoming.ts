@@ -1,21 +1,14 @@
 // Reads the content that is to be saved. It is often an upload, whose client must still be able to receive an error.
 import type { IncomingMessage } from 'node:http';
+import { Socket } from 'node:net';
 import { finished, Readable } from 'node:stream';
 import { checkOptions, checkValue, isRecord, type Rule } from '../check-options.js';
 import { ignore } from '../errors.js';
 import { MEDIA_TYPE, typeOfName } from '../http/content-type.js';
 import { canRunScript } from '../http/sandbox.js';
 import { ByteStreamReader } from '../streams/byte-stream-reader.js';
-import {
-  contentReader,
-  discard,
-  isAsyncIterable,
-  isBlob,
-  isInMemory,
-  isSpent,
-  streamSpent,
-  type Content,
-} from '../streams/content.js';
+import { contentReader, isAsyncIterable, isBlob, isInMemory, type Content } from '../streams/content.js';
+import { checkWhole, discard, hold, isSpent, streamSpent } from '../streams/given-stream.js';
 import type { Reader } from '../streams/reader.js';
 import { SAVE_RULES, type SaveContent, type SaveOptions } from './storage.js';
 
@@ -51,17 +44,19 @@ export async function withChunks<Result>(
 ): Promise<Result> {
   checkValue('save', 'content', content, CONTENT);
   const upload = isUpload(content) ? content : undefined;
-  // A stream may fail before it is first read. That read then reports the error.
-  if (content instanceof Readable) content.on('error', ignore);
-  let reader: Reader | undefined;
+  const wasRead = isRequest(content) && (content.readableDidRead || content.readableEnded);
+  const expected = wasRead ? Number(content.headers['content-length']) : NaN;
+  // Destroying an upload would reset the connection, or stall the form parser.
+  const open = (): Reader =>
+    upload ? new ByteStreamReader(upload, ignore) : contentReader(content as Content);
+  hold(content);
+  // A child process may exit while the storage gets ready, and Node then drops output that nobody is reading.
+  let reader = content instanceof Socket && !content.errored && !isSpent(content) ? open() : undefined;
 
   async function* chunks(): AsyncGenerator<Buffer, void> {
     refuseAborted(content);
-    if (isSpent(content)) throw streamSpent(ALREADY_READ);
-    const expected =
-      isRequest(content) && content.readableDidRead ? Number(content.headers['content-length']) : NaN;
-    // Destroying an upload would reset the connection, or stall the form parser.
-    reader = upload ? new ByteStreamReader(upload, ignore) : contentReader(content as Content);
+    if (!reader) checkWhole(content, ALREADY_READ);
+    reader ??= open();
     let size = 0;
     for (let chunk; (chunk = await reader.read()); size += chunk.length) yield chunk;
     refuseAborted(content);

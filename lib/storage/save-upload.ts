@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { crc32 } from 'node:zlib';
 import { checkOptions, checkValue, required, whole, type Rules } from '../check-options.js';
 import { DownloadError } from '../errors.js';
-import { streamSpent } from '../streams/content.js';
+import { streamSpent } from '../streams/given-stream.js';
 import { ALREADY_READ, isRequest, isUpload, typeToStore, withChunks } from './incoming.js';
 import { aStorage, SAVE_RULES, type CustomStorage, type SaveContent, type SaveOptions } from './storage.js';
 

@@ -1,11 +1,10 @@
 // Converts the kinds of content that apps give us into readers.
-import { isErrored, isReadable, Readable, Stream } from 'node:stream';
+import { Readable } from 'node:stream';
 import { types } from 'node:util';
-import destroy from 'destroy';
 import { isRecord, isTextOrBytes } from '../check-options.js';
-import { DownloadError, ignore } from '../errors.js';
 import { BatchReader } from './batch-reader.js';
 import { ByteStreamReader } from './byte-stream-reader.js';
+import { checkWhole, discard, hold, isWebStream } from './given-stream.js';
 import { bytesReader, type Reader } from './reader.js';
 
 /** A stream, or any iterable, of bytes or text. Text is sent as UTF-8. */
@@ -35,13 +34,9 @@ export function isIterable(value: unknown): value is Iterable<unknown> {
   return typeof value === 'object' && value !== null && Symbol.iterator in value;
 }
 
-// These check the shape, because `instanceof` fails across realms and for polyfills.
+// This checks the shape, because `instanceof` fails across realms and for polyfills.
 export function isBlob(value: unknown): value is BlobLike {
   return isRecord(value) && typeof value.arrayBuffer === 'function' && typeof value.slice === 'function';
-}
-
-function isWebStream(value: unknown): value is ReadableStream<unknown> {
-  return isRecord(value) && typeof value.getReader === 'function';
 }
 
 export function isInMemory(value: unknown): value is string | Uint8Array | ArrayBuffer {
@@ -55,31 +50,10 @@ export function toBuffer(content: string | Uint8Array | ArrayBuffer): Buffer {
   return Buffer.from(content.buffer, content.byteOffset, content.byteLength);
 }
 
-/** Closes a stream that nobody will read. */
-export function discard(content: unknown): void {
-  if (content instanceof Stream) destroy(content.on('error', ignore));
-  else if (isWebStream(content)) content.cancel().catch(ignore);
-}
-
-/** Whether a stream has been read to its end. Reading it again would look like an empty file. */
-export function isSpent(content: unknown): boolean {
-  if (content instanceof Readable) return content.readableEnded;
-  return (
-    isWebStream(content) &&
-    Readable.isDisturbed(content as never) &&
-    !isReadable(content as never) &&
-    !isErrored(content as never)
-  );
-}
-
-export function streamSpent(advice: string): DownloadError {
-  return new DownloadError(`A stream can be read only once; ${advice}`, { code: 'STREAM_SPENT' });
-}
-
 export function contentReader(content: Content): Reader {
   if (isInMemory(content)) return bytesReader(toBuffer(content));
   if (isBlob(content)) return new BatchReader(blobChunks(content));
-  if (isSpent(content)) throw streamSpent('this one had ended before it was given to us');
+  checkWhole(content, 'this one was read before we could send it. Give VirtualFile a function that makes it');
   if (content instanceof Readable && !content.readableObjectMode) return new ByteStreamReader(content);
   if (isWebStream(content)) return new BatchReader(webChunks(content));
   if (!isAsyncIterable(content) && !isIterable(content)) {
@@ -87,8 +61,7 @@ export function contentReader(content: Content): Reader {
       `Content must be text, bytes, a Blob, a stream or an iterable, not ${typeof content}`,
     );
   }
-  // The iterator reports an error when it is next called. Until then, the event must not be unhandled.
-  if (content instanceof Stream) content.on('error', ignore);
+  hold(content);
   const iterator = isAsyncIterable(content) ? content[Symbol.asyncIterator]() : content[Symbol.iterator]();
   return new BatchReader(iterator, () => discard(content));
 }

@@ -1,0 +1,64 @@
+// Looks after a stream from the moment that the app gives it to us until it is read or discarded.
+import { isErrored, isReadable, Readable } from 'node:stream';
+import destroy from 'destroy';
+import { isRecord } from '../check-options.js';
+import { DownloadError, ignore } from '../errors.js';
+
+/** A stream from Node, or from readable-stream (archiver), minipass (tar) or streamx (tar-stream). */
+type AnyStream = Pick<Readable, 'on'> & Partial<Readable> & { readonly emittedEnd?: boolean };
+
+/** Only Node's own streams reliably remember an error that came before the first read. */
+const earlyErrors = new WeakMap<object, unknown>();
+
+// These check the shape, because `instanceof` fails for streams from packages and for polyfills.
+function isStream(value: unknown): value is AnyStream {
+  return isRecord(value) && typeof value.pipe === 'function' && typeof value.on === 'function';
+}
+
+export function isWebStream(value: unknown): value is ReadableStream<unknown> {
+  return isRecord(value) && typeof value.getReader === 'function';
+}
+
+/** Keeps a stream from losing bytes, and its errors from ending the process, while it waits to be read. */
+export function hold(content: unknown): void {
+  if (!isStream(content)) return;
+  content.on('error', (error) => earlyErrors.set(content, error));
+  // A `data` listener, such as a progress counter, makes a stream flow without us.
+  if (content.readableFlowing && !isSpent(content)) content.pause?.();
+}
+
+/** Closes a stream that nobody will read. */
+export function discard(content: unknown): void {
+  if (isWebStream(content)) content.cancel().catch(ignore);
+  if (!isStream(content)) return;
+  content.on('error', ignore);
+  if (content instanceof Readable) destroy(content);
+  else content.destroy?.();
+}
+
+/** Throws if a stream can no longer give all of its content. */
+export function checkWhole(content: unknown, advice: string): void {
+  if (isStream(content) && earlyErrors.has(content)) throw earlyErrors.get(content);
+  if (isSpent(content)) throw streamSpent(advice);
+}
+
+export function streamSpent(advice: string): DownloadError {
+  return new DownloadError(`A stream can be read only once; ${advice}`, { code: 'STREAM_SPENT' });
+}
+
+/** Whether bytes have gone elsewhere, so that the rest would look like a whole file. */
+export function isSpent(content: unknown): boolean {
+  if (isWebStream(content)) {
+    const stream = content as never;
+    return Readable.isDisturbed(stream) && !isReadable(stream) && !isErrored(stream);
+  }
+  if (!isStream(content)) return false;
+  const { readableDidRead, readableEnded, readableFlowing, readable, destroyed, emittedEnd } = content;
+  // A stream that was read and then paused is accepted, because the app may have skipped a header or put it back.
+  // One that flows is not. Node makes the output of a child process flow when the child exits.
+  const isFlowing = readableFlowing === true || Boolean(content.listenerCount?.('data'));
+  if (content instanceof Readable) return content.readableDidRead && (content.readableEnded || isFlowing);
+  // Each package has its own way to show that a stream has ended.
+  const signs = [readableDidRead && isFlowing, readableEnded, emittedEnd, destroyed, readable === false];
+  return signs.includes(true);
+}
