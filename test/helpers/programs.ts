@@ -27,7 +27,7 @@ const INSTALLED = {
   curl: () => which('curl'),
   'docker-compose': () => which('docker-compose'),
   python3: () => which('python3'),
-  'python3-swift': () => existsSync('/usr/lib/python3/dist-packages/swift'),
+  'python3-swift': () => process.env.MINIO || existsSync('/usr/lib/python3/dist-packages/swift'),
 };
 
 export const installed = (...packages) => packages.every((name) => INSTALLED[name]());
