@@ -77,11 +77,11 @@ function* planningSteps(described: readonly Described[], compress: boolean): Gen
     if (!name) continue;
     const entry = entryOf(one, name, timeOf(one) ?? (Number.isFinite(newest) ? newest : NO_DATE), compress);
     const { etag, lastModified } = one.snapshot?.info ?? {};
+    const isIdentified = entry.isStored || isStrong(etag);
     // If an entry could change unnoticed, an ETag would let a client join two different archives.
-    isVersioned &&=
-      entry.isStored || isStrong(etag) || [lastModified, one.listed.lastModified].some(isUsableDate);
-    // The source's own date counts too, because the entry may have been given another that never changes.
-    const version = [etag, lastModified?.getTime()];
+    isVersioned &&= isIdentified || [lastModified, one.listed.lastModified].some(isUsableDate);
+    // Failing anything better, the source's own date counts, because the entry's may never change.
+    const version = isIdentified ? etag : [etag, lastModified?.getTime()];
     hash.update(
       JSON.stringify([name, entry.size, entry.time, entry.mode, entry.crc, entry.isCompressed, version]),
     );

@@ -122,12 +122,13 @@ test('a placeholder date does not give the archive an ETag', async (t) => {
   t.truthy(await etagAt(new Date('2020-01-01')));
 });
 
-test('the ETag follows the date of the source, even if the entry is given another', async (t) => {
-  const etagAt = async (lastModified) => {
-    const file = plainFile('a', { info: { etag: undefined, lastModified } });
+test('the ETag follows the date of the source, unless that has an ETag', async (t) => {
+  const etagAt = async (lastModified, etag?) => {
+    const file = plainFile('a', { info: { etag, lastModified } });
     return (await new ZipFile([{ file, lastModified: new Date('2020-01-01') }]).stat()).etag;
   };
   t.not(await etagAt(new Date('2021-01-01')), await etagAt(new Date('2022-01-01')));
+  t.is(await etagAt(new Date('2021-01-01'), '"a"'), await etagAt(new Date('2022-01-01'), '"a"'));
 });
 
 testUnzip('a missing entry is a 404 that names it, unless onMissing decides', async (t) => {
