@@ -70,9 +70,9 @@ export async function scenario(): Promise<string> {
     // The entry points share their classes.
     await assert.rejects(bucket.file('..').stat(), FileNotFoundError);
 
-    // Many files at once start the worker thread.
+    // Many files at once each reach their own client.
     const keys = await Promise.all(Array.from({ length: 16 }, (_, at) => storage.save(`${at}`, `${at}`)));
-    for (let round = 0; round < 40; round++) {
+    for (let round = 0; round < 4; round++) {
       await Promise.all(
         keys.map(async (key) => assertDownload(await ask(`/files/${key}`), { content: key })),
       );

@@ -9,7 +9,7 @@ import { hasGrown, isSameVersion, type Located, type Version } from './locate.js
 // Appending to a file leaves the sent bytes valid, and rewriting it does not. A checksum of everything would tell
 // them apart exactly, but would cost half as much again as sending. So only these two parts are compared.
 const HEAD_BYTES = 1024 * 1024;
-export const TAIL_BYTES = 4096;
+const TAIL_BYTES = 4096;
 
 /** The first chunk is read before a buffer can be borrowed. It is small, because it stays in memory for long. */
 const FIRST_BYTES = 2048;

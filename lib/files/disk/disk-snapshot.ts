@@ -1,12 +1,10 @@
-import { crc32 } from 'node:zlib';
 import { isPlaceholderTime } from '../../http/validators.js';
 import { bytesReader, sharedBytesReader, type Reader } from '../../streams/reader.js';
 import type { FileInfo } from '../metadata.js';
 import type { Intent, ReadOptions, Snapshot, SourceScope } from '../snapshot.js';
-import { askWorker } from './batch-worker.js';
-import { fingerprintOf, openDiskReader, TAIL_BYTES } from './disk-reader.js';
+import { fingerprintOf, openDiskReader } from './disk-reader.js';
 import { locate, type Located } from './locate.js';
-import { COARSE_TICK_MS, isCached, offer, readWhole, recall, SMALL_FILE_BYTES } from './small-files.js';
+import { COARSE_TICK_MS, offer, readWhole, recall, SMALL_FILE_BYTES } from './small-files.js';
 
 const FINE_TICK_MS = 20;
 
@@ -18,38 +16,18 @@ export async function diskSnapshot(
   { read }: Intent,
 ): Promise<Snapshot> {
   const cacheKey = mayCache ? path : undefined;
-  if (read === 'later') return new DiskSnapshot(await locateWithFingerprint(path, root, mayCache), cacheKey);
-  if (read && mayCache && !isCached(path)) {
-    const askedAt = Date.now();
-    const answer = await askWorker([path, root, SMALL_FILE_BYTES, SMALL_FILE_BYTES]);
-    if (answer) {
-      const content = answer.bytes.length === answer.stats.size ? answer.bytes : undefined;
-      if (content) offer(path, answer.stats, content, askedAt);
-      return new DiskSnapshot({ path, stats: answer.stats }, cacheKey, content);
-    }
-  }
-  return new DiskSnapshot(await locate(path, root), cacheKey);
-}
-
-// By the time that it is read, only a fingerprint can tell a file that grew from one that was rewritten.
-async function locateWithFingerprint(
-  path: string,
-  root: string | undefined,
-  mayUseWorker: boolean,
-): Promise<Located> {
-  const answer = mayUseWorker && (await askWorker([path, root, Infinity, TAIL_BYTES]));
-  if (answer) return { path, stats: answer.stats, fingerprint: crc32(answer.bytes) };
   const found = await locate(path, root);
-  return { ...found, fingerprint: await fingerprintOf(found) };
+  // By the time that it is read, only a fingerprint can tell a file that grew from one that was rewritten.
+  const fingerprint = read === 'later' ? await fingerprintOf(found) : undefined;
+  return new DiskSnapshot({ ...found, fingerprint }, cacheKey);
 }
 
 class DiskSnapshot implements Snapshot {
   readonly info: FileInfo;
   readonly #found: Located;
   readonly #cacheKey: string | undefined;
-  readonly #content: Buffer | undefined;
 
-  constructor(found: Located, cacheKey: string | undefined, content?: Buffer) {
+  constructor(found: Located, cacheKey: string | undefined) {
     const { size, mtimeMs } = found.stats;
     // The ETag has no inode in it, so that copies on several machines agree.
     this.info = isPlaceholderTime(mtimeMs)
@@ -57,7 +35,6 @@ class DiskSnapshot implements Snapshot {
       : { size, lastModified: new Date(mtimeMs), etag: `"${size}-${Math.round(mtimeMs * 1000)}"` };
     this.#found = found;
     this.#cacheKey = cacheKey;
-    this.#content = content;
   }
 
   get isExecutable(): boolean {
@@ -76,10 +53,9 @@ class DiskSnapshot implements Snapshot {
   async read(_scope: SourceScope, { range, isLastChance = false }: ReadOptions): Promise<Reader> {
     const [found, key] = [this.#found, this.#cacheKey];
     const { start, end } = range ?? { start: 0, end: found.stats.size - 1 };
-    const cached = key === undefined || this.#content ? undefined : recall(key, found.stats);
+    const cached = key === undefined ? undefined : recall(key, found.stats);
     if (cached) return sharedBytesReader(cached.subarray(start, end + 1));
-    const bytes =
-      this.#content ?? (found.stats.size <= SMALL_FILE_BYTES ? await this.#readSmall() : undefined);
+    const bytes = found.stats.size <= SMALL_FILE_BYTES ? await this.#readSmall() : undefined;
     if (bytes) return bytesReader(range ? bytes.subarray(start, end + 1) : bytes, SMALL_FILE_BYTES);
     // A busy log is longer at every look, so no attempt would ever find it as it was described.
     return openDiskReader(found, { start, end }, isLastChance);

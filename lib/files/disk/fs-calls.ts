@@ -6,7 +6,7 @@ import { ignore, isError } from '../../errors.js';
 type Callback<Value> = (error: Error | null, value: Value) => void;
 
 // The file may have been swapped since it was located, so opening must not follow a symlink or wait on a FIFO.
-export const OPEN_FLAGS = fs.constants.O_RDONLY | fs.constants.O_NOFOLLOW | fs.constants.O_NONBLOCK;
+const OPEN_FLAGS = fs.constants.O_RDONLY | fs.constants.O_NOFOLLOW | fs.constants.O_NONBLOCK;
 
 const queue: (() => void)[] = [];
 

@@ -14,10 +14,6 @@ export const COARSE_TICK_MS = 2000;
 const cache = new Map<string, { readonly stats: Version; readonly bytes: Buffer }>();
 let cachedBytes = 0;
 
-export function isCached(path: string): boolean {
-  return cache.has(path);
-}
-
 /** The cached content of this version, if any. The caller must copy it before others can change it. */
 export function recall(path: string, stats: Version): Buffer | undefined {
   const kept = cache.get(path);
