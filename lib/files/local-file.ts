@@ -1,12 +1,12 @@
 import { unlink } from 'node:fs/promises';
-import { basename, isAbsolute } from 'node:path';
+import { basename, resolve } from 'node:path';
 import { aBoolean, aFolder, aString, checkOptions, checkValue, type Rules } from '../check-options.js';
 import { DownloadError, FileNotFoundError } from '../errors.js';
 import { BuiltInFile, SNAPSHOT } from './built-in-file.js';
+import { isBelow, isNameInside, resolveFile } from './disk/containment.js';
 import { isAbsent } from './disk/disk-error.js';
 import { diskSnapshot } from './disk/disk-snapshot.js';
 import { locate } from './disk/locate.js';
-import { absolute, relativeTo, resolveFile } from './disk/paths.js';
 import type { Intent, Snapshot, SourceScope } from './snapshot.js';
 
 /** Options for {@link LocalFile}. */
@@ -41,7 +41,10 @@ export const LOCAL_FILE_RULES: Rules<LocalFileOptions> = {
  */
 export class LocalFile extends BuiltInFile {
   readonly name: string;
-  /** The absolute path. It is undefined if the file must not be offloaded to a reverse proxy. */
+  /**
+   * The absolute path. It is undefined if the file must not be offloaded to a reverse proxy. Only its text has been
+   * compared with `root`, so await `stat()`, which follows symlinks, before you open it yourself.
+   */
   readonly path: string | undefined;
   /** A file on disk always supports ranges. */
   readonly seekable = true;
@@ -54,14 +57,13 @@ export class LocalFile extends BuiltInFile {
     super();
     checkValue('LocalFile', 'path', path, aString);
     checkOptions('LocalFile', options, LOCAL_FILE_RULES);
-    const root = options.root === undefined ? undefined : absolute(options.root);
+    const root = options.root === undefined ? undefined : resolve(options.root);
     const target = resolveFile(path, root);
-    const isInside = target !== undefined && (root === undefined || relativeTo(root, target) !== undefined);
+    const seemsInside = target !== undefined && (root === undefined || isBelow(root, target));
     this.name = basename(target ?? path);
     // A reverse proxy would open a temporary file after it has been deleted.
-    this.path = isInside && !options.temporary ? target : undefined;
-    // An absolute path may reach the root through a symlink, which only the disk can tell.
-    this.#target = isInside || isAbsolute(path) ? target : undefined;
+    this.path = seemsInside && !options.temporary ? target : undefined;
+    this.#target = target;
     this.#root = root;
     this.#isTemporary = options.temporary ?? false;
     this.#mayCache = (options.cache ?? true) && !this.#isTemporary;
@@ -80,9 +82,9 @@ export class LocalFile extends BuiltInFile {
 
   async #delete(target: string): Promise<void> {
     try {
-      // A path from a client must not delete a file outside the root.
+      // A path from a client deletes only a file that it could download, and never a symlink outside the root.
       await locate(target, this.#root);
-      await unlink(target);
+      if (this.#root === undefined || (await isNameInside(this.#root, target))) await unlink(target);
     } catch (cause) {
       if (cause instanceof FileNotFoundError || isAbsent(cause)) return;
       throw new DownloadError('A temporary file could not be deleted', { code: 'DELETE_FAILED', cause });

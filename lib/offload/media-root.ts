@@ -1,7 +1,7 @@
 import { resolve, sep } from 'node:path';
 import { aBoolean, aFolder, required, type Rules } from '../check-options.js';
+import { partBelow, resolveFile } from '../files/disk/containment.js';
 import { locate } from '../files/disk/locate.js';
-import { relativeTo, resolveFile } from '../files/disk/paths.js';
 import type { FileInfo } from '../files/metadata.js';
 import { isPlaceholderTime } from '../http/validators.js';
 import type { Download } from '../koa/download.js';
@@ -41,7 +41,7 @@ export function mediaFinder({ mediaRoot, checkFile = true }: MediaRootOptions): 
     const { file } = download.response;
     const path = file.path === undefined ? undefined : resolveFile(file.path);
     if (path === undefined) return 'it has no path that a server could use';
-    const relative = sep === '/' ? relativeTo(root, path) : relativeTo(root, path)?.replaceAll(sep, '/');
+    const relative = partBelow(root, path)?.replaceAll(sep, '/');
     if (relative === undefined) return `${path} is not inside mediaRoot ${root}`;
     if (!checkFile) return { relative, info: {} };
     // The source may have a narrower root, and every server follows symlinks. `send` reports a missing file.

@@ -1,8 +1,8 @@
 import fs from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { codeOf, DownloadError, ignore } from '../errors.js';
+import { isNameInside, realPathWithin } from '../files/disk/containment.js';
 import { isAbsent } from '../files/disk/disk-error.js';
-import { relativeTo } from '../files/disk/paths.js';
 import { MAX_NAME_BYTES } from '../http/file-name.js';
 import { draftPathIn, sweepDrafts } from './drafts.js';
 import { invalidKey, withSuffix } from './keys.js';
@@ -29,10 +29,7 @@ export async function writeFile(root: string, key: string, chunks: AsyncIterable
     await onDisk(makeFolders(folder));
     let free = key;
     while (!(await onDisk(publish(draft, join(root, free))))) free = withSuffix(key);
-    await Promise.all([
-      flushFolder(folder),
-      fs.realpath(root).then((real) => sweepDrafts(real, nearest), ignore),
-    ]);
+    await Promise.all([flushFolder(folder), sweepDrafts(root, nearest).catch(ignore)]);
     return free;
   } finally {
     await fs.unlink(draft).catch(ignore);
@@ -42,7 +39,7 @@ export async function writeFile(root: string, key: string, chunks: AsyncIterable
 export async function removeFile(root: string, key: string): Promise<void> {
   const path = join(root, key);
   try {
-    if (await nearestFolder(root, dirname(path))) await fs.unlink(path);
+    if (await isNameInside(root, path)) await fs.unlink(path);
   } catch (error) {
     if (!isAbsent(error)) throw storageError(error);
   }
@@ -78,12 +75,12 @@ async function publish(draft: string, path: string): Promise<boolean> {
 
 /** The real path of the deepest part of `folder` that exists, or `undefined` if that is outside `root`. */
 async function nearestFolder(root: string, folder: string): Promise<string | undefined> {
-  const real = await fs.realpath(folder).catch((error: unknown) => {
+  try {
+    return await realPathWithin(root, folder);
+  } catch (error) {
     if (codeOf(error) !== 'ENOENT' || folder === root) throw error;
-  });
-  if (!real) return nearestFolder(root, dirname(folder));
-  const realRoot = await fs.realpath(root);
-  return real === realRoot || relativeTo(realRoot, real) !== undefined ? real : undefined;
+    return nearestFolder(root, dirname(folder));
+  }
 }
 
 async function makeFolders(folder: string): Promise<void> {

@@ -3,6 +3,7 @@ import { randomUUID } from 'node:crypto';
 import fs from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { ignore } from '../errors.js';
+import { isWithin } from '../files/disk/containment.js';
 
 const DRAFT = /^\.upload-[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/;
 const STALE_MS = 24 * 3600 * 1000;
@@ -18,9 +19,10 @@ export function draftPathIn(folder: string): string {
   return join(folder, `.upload-${randomUUID()}`);
 }
 
-/** Removes drafts that are a day old from `folder` and the folders above it, up to `root`. Both are real paths. */
+/** Removes drafts that are a day old from `folder`, which is a real path, and the folders above it up to `root`. */
 export async function sweepDrafts(root: string, folder: string): Promise<void> {
-  for (let at = folder; at.length >= root.length; at = dirname(at)) {
+  const realRoot = await fs.realpath(root);
+  for (let at = folder; isWithin(realRoot, at); at = dirname(at)) {
     if (Date.now() >= (nextSweep.get(at) ?? 0)) await sweep(at).catch(ignore);
     if (at === dirname(at)) return;
   }

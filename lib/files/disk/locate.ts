@@ -1,9 +1,8 @@
 import type { Stats } from 'node:fs';
-import { basename, dirname, join } from 'node:path';
+import { dirname } from 'node:path';
 import { FileNotFoundError } from '../../errors.js';
-import { diskError } from './disk-error.js';
+import { followFolders, isReallyWithin, lookupError } from './containment.js';
 import { lstat, realpath } from './fs-calls.js';
-import { relativeTo } from './paths.js';
 
 /** The fields of `Stats` that matter here. */
 export type Version = Pick<Stats, 'dev' | 'ino' | 'size' | 'mtimeMs' | 'ctimeMs' | 'mode'>;
@@ -34,33 +33,21 @@ function isSameFile(a: Version, b: Version): boolean {
 export async function locate(path: string, root?: string): Promise<Located> {
   try {
     const found = await follow(path, root);
-    if (found?.stats.isFile()) return found;
+    const isAllowed = root === undefined || (await isReallyWithin(root, dirname(found.path)));
+    if (isAllowed && found.stats.isFile()) return found;
   } catch (error) {
-    // The kind of error must not reveal what exists outside the root.
-    if (root === undefined || relativeTo(root, path) !== undefined) throw diskError(error);
+    throw lookupError(root, path, error);
   }
   throw new FileNotFoundError();
 }
 
-async function follow(
-  path: string,
-  root: string | undefined,
-): Promise<{ path: string; stats: Stats } | undefined> {
-  const folder = dirname(path);
-  // If the file is directly in the root, only the file itself can be a symlink to the outside.
-  const isDirect = root === undefined || folder === root;
-  const [stats, realFolder] = isDirect
-    ? [await lstat(path)]
-    : await Promise.all([lstat(path), realpath(folder)]);
-  const isLink = stats.isSymbolicLink();
-  if (!isLink && realFolder === undefined) return { path, stats };
-
-  const real = isLink ? await realpath(path) : join(realFolder ?? folder, basename(path));
-  if (root !== undefined && !(await liesIn(root, real))) return undefined;
-  return { path: real, stats: isLink ? await lstat(real) : stats };
-}
-
-/** Whether a real path is below `root`, which may itself be reached through symlinks. */
-async function liesIn(root: string, real: string): Promise<boolean> {
-  return (relativeTo(root, real) ?? relativeTo(await realpath(root), real)) !== undefined;
+/** Finds what a path leads to. The symlinks among its folders matter only if there is a root to compare it with. */
+async function follow(path: string, root: string | undefined): Promise<{ path: string; stats: Stats }> {
+  const [stats, followed] = await Promise.all([
+    lstat(path),
+    root === undefined ? path : followFolders(root, path),
+  ]);
+  if (!stats.isSymbolicLink()) return { path: followed, stats };
+  const target = await realpath(path);
+  return { path: target, stats: await lstat(target) };
 }

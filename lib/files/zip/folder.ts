@@ -3,8 +3,8 @@ import fs from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { FileNotFoundError } from '../../errors.js';
 import { Turns } from '../../streams/turns.js';
+import { lookupError, partBelow, realPathWithin, resolveFile } from '../disk/containment.js';
 import { diskError, isAbsent } from '../disk/disk-error.js';
-import { relativeTo, resolveFile } from '../disk/paths.js';
 import { LocalFile } from '../local-file.js';
 import { tooManyEntries, type ZipInput } from './entries.js';
 
@@ -28,6 +28,7 @@ interface Walk extends FolderOptions {
 }
 
 const SORT_RUN = 2048;
+const TRAILING_SLASHES = /(?<=.)\/+$/;
 
 /** Lists a folder and all below it, sorted by name. */
 export async function* listFolder(
@@ -35,23 +36,20 @@ export async function* listFolder(
   options: FolderOptions,
   maxEntries: number,
 ): AsyncGenerator<ZipInput> {
-  const top = await findFolder(path, options.root);
+  const root = options.root === undefined ? undefined : resolve(options.root);
+  const top = await findFolder(path, root);
   yield* walk({ ...options, top, maxEntries, turns: new Turns(), count: 0 }, '', [top]);
 }
 
+/** The real path of the folder that is asked for. */
 async function findFolder(path: string, root: string | undefined): Promise<string> {
-  const absoluteRoot = root === undefined ? undefined : resolve(root);
-  const target = resolveFile(path.replace(/(?<=.)\/+$/, ''), absoluteRoot);
+  const target = resolveFile(path.replace(TRAILING_SLASHES, ''), root);
   if (target === undefined) throw new FileNotFoundError();
-  const isInside = (outer: string, inner: string): boolean =>
-    outer === inner || relativeTo(outer, inner) !== undefined;
   try {
-    const real = await fs.realpath(target);
-    const isAllowed = absoluteRoot === undefined || isInside(await fs.realpath(absoluteRoot), real);
-    if (isAllowed && (await fs.stat(real)).isDirectory()) return real;
+    const real = root === undefined ? await fs.realpath(target) : await realPathWithin(root, target);
+    if (real !== undefined && (await fs.stat(real)).isDirectory()) return real;
   } catch (error) {
-    // The kind of error must not reveal what exists outside the root.
-    if (absoluteRoot === undefined || isInside(absoluteRoot, target)) throw diskError(error);
+    throw lookupError(root, target, error);
   }
   throw new FileNotFoundError();
 }
@@ -96,7 +94,7 @@ async function targetOf(
   if (dirent.isSymbolicLink()) {
     try {
       path = await fs.realpath(path);
-      const relative = relativeTo(top, path);
+      const relative = partBelow(top, path);
       if (relative === undefined || (!dotFiles && /(?:^|[/\\])\./.test(relative))) return undefined;
       kind = await fs.stat(path);
     } catch (error) {
