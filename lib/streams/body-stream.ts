@@ -1,9 +1,9 @@
 import { ServerResponse } from 'node:http';
-import { Socket } from 'node:net';
 import { Readable } from 'node:stream';
 import { setImmediate } from 'node:timers/promises';
 import { ignore } from '../errors.js';
 import { BufferLender } from './buffer-lender.js';
+import { isPlainResponse } from './plain-response.js';
 import type { Reader } from './reader.js';
 
 /** After this many bytes, other requests get a turn. A source in memory would never wait by itself. */
@@ -38,7 +38,8 @@ export class BodyStream extends Readable {
     options?: { end?: boolean | undefined },
   ): Target {
     const isUnread = this.#first !== undefined && this.readableFlowing === null && !this.destroyed;
-    if (!isUnread || !isPlainResponse(target)) return super.pipe(target, options);
+    const isDirect = isUnread && target instanceof ServerResponse && isPlainResponse(target);
+    if (!isDirect) return super.pipe(target, options);
     if (options?.end !== false) this.once('end', () => target.end());
     this.#lender = new BufferLender();
     this.#pump(target, this.#lender).catch(this.#onFailure);
@@ -61,7 +62,9 @@ export class BodyStream extends Readable {
 
   // If the client leaves, a wait here never ends. Only this stream refers to it, so both are garbage collected.
   async #pump(res: ServerResponse, lender: BufferLender): Promise<void> {
-    for (let chunk; (chunk = await this.#next(lender.lend));) {
+    for (let bytes; (bytes = await this.#next(lender.lend));) {
+      // An agent may start in the middle of a download. It must get neither lent memory nor the cache's bytes.
+      const chunk = isPlainResponse(res) ? bytes : Buffer.from(bytes);
       if (lender.isLent) {
         const start = performance.now();
         const error = await new Promise((resolve) => res.write(chunk, resolve));
@@ -91,16 +94,4 @@ export class BodyStream extends Readable {
     this.bytesSent += chunk?.length ?? 0;
     return chunk;
   }
-}
-
-// Code that wraps `write` may keep a chunk for longer than the socket does. So may Bun's and Deno's own servers.
-function isPlainResponse(target: unknown): target is ServerResponse {
-  return (
-    target instanceof ServerResponse &&
-    target.write === ServerResponse.prototype.write &&
-    target.socket instanceof Socket &&
-    target.socket.write === Socket.prototype.write &&
-    !process.versions.bun &&
-    !process.versions.deno
-  );
 }

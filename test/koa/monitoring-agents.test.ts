@@ -1,0 +1,45 @@
+import { execFile } from 'node:child_process';
+import { fileURLToPath } from 'node:url';
+import { promisify } from 'node:util';
+import test from 'ava';
+import { folder, noise } from '../helpers/files.js';
+
+const PROGRAM = fileURLToPath(new URL('../helpers/monitored-app.ts', import.meta.url));
+const FILES = { alice: noise(2_000_000, 'alice'), bob: noise(2_000_000, 'bob'), small: noise(200_000) };
+
+async function run(t, ...args) {
+  const root = await folder(t, FILES);
+  const { stdout } = await promisify(execFile)(process.execPath, ['--import=tsx', PROGRAM, root, ...args]);
+  return JSON.parse(stdout);
+}
+
+test.serial('without an agent, buffers are lent on this version of Node', async (t) => {
+  t.like(await run(t), { areWhole: true, lends: true });
+});
+
+for (const [method, when, ...disguise] of [
+  ['ServerResponse.write', 'before'],
+  ['ServerResponse.write', 'after'],
+  ['ServerResponse.write', 'midway'],
+  ['ServerResponse.write', 'before', 'toString'],
+  ['ServerResponse.write', 'before', 'proxy'],
+  ['OutgoingMessage.write', 'before'],
+  ['OutgoingMessage._send', 'after'],
+  ['OutgoingMessage._writeRaw', 'before'],
+  ['Duplex.write', 'before'],
+  ['Socket.write', 'after'],
+  ['Socket._write', 'before'],
+  ['Socket._writev', 'after'],
+  ['Socket._writeGeneric', 'before'],
+]) {
+  test.serial(`an agent may keep the chunks of ${method} (${[when, ...disguise].join(', ')})`, async (t) => {
+    t.like(await run(t, method, when, ...disguise), { areWhole: true, hasKept: true, changed: 0 });
+  });
+}
+
+// A socket has its own copy of Writable's `write`, and `end` is given no chunk of a stream.
+for (const method of ['Writable.write', 'ServerResponse.end']) {
+  test.serial(`a wrapper of ${method} sees no lent buffer, so lending goes on`, async (t) => {
+    t.like(await run(t, method, 'before'), { areWhole: true, changed: 0, lends: true });
+  });
+}
