@@ -17,10 +17,12 @@ let cachedBytes = 0;
 /** The cached content of this version, if any. The caller must copy it before others can change it. */
 export function recall(path: string, stats: Version): Buffer | undefined {
   const kept = cache.get(path);
-  // Anyone can set mtime back, but nobody can set ctime.
-  return kept && isSameVersion(kept.stats, stats) && kept.stats.ctimeMs === stats.ctimeMs
-    ? kept.bytes
-    : undefined;
+  return kept && isUntouched(kept.stats, stats) ? kept.bytes : undefined;
+}
+
+// Anyone can set mtime back, but nobody can set ctime.
+function isUntouched(before: Version, now: Version): boolean {
+  return isSameVersion(before, now) && before.ctimeMs === now.ctimeMs;
 }
 
 /** Offers content to the cache. Reading it must have begun at `readAt` or later. */
@@ -46,14 +48,18 @@ function forget(path: string): void {
   cache.delete(path);
 }
 
-/** Reads the version that was located. It returns `undefined` if one read did not give exactly that. */
+/**
+ * Reads the version that was located. It returns `undefined` if anything has happened to the file since. Whether
+ * that was harmless is for `openDiskReader` to decide, as for a file of any size.
+ */
 export async function readWhole({ path, stats }: Located): Promise<Buffer | undefined> {
   const bytes = Buffer.allocUnsafe(stats.size);
   let fd: number | undefined;
   try {
     fd = await open(path);
-    const [count, now] = await Promise.all([read(fd, bytes, bytes.length, 0), fstat(fd)]);
-    return count === bytes.length && isSameVersion(stats, now) ? bytes : undefined;
+    const count = await read(fd, bytes, bytes.length, 0);
+    // Only a look after the read can show a write that overlapped it.
+    return count === bytes.length && isUntouched(stats, await fstat(fd)) ? bytes : undefined;
   } catch (error) {
     if (fd === undefined) throw diskError(error);
     return undefined;
