@@ -2,8 +2,8 @@ import { isPlaceholderTime } from '../../http/validators.js';
 import { bytesReader, sharedBytesReader, type Reader } from '../../streams/reader.js';
 import type { FileInfo } from '../metadata.js';
 import type { Intent, ReadOptions, Snapshot, SourceScope } from '../snapshot.js';
+import { diskEtag, locateAndPlace, type Placed } from './disk-etag.js';
 import { fingerprintOf, openDiskReader } from './disk-reader.js';
-import { locate, type Located } from './locate.js';
 import { COARSE_TICK_MS, offer, readWhole, recall, SMALL_FILE_BYTES } from './small-files.js';
 
 const FINE_TICK_MS = 20;
@@ -16,25 +16,33 @@ export async function diskSnapshot(
   { read }: Intent,
 ): Promise<Snapshot> {
   const cacheKey = mayCache ? path : undefined;
-  const found = await locate(path, root);
+  const found = await locateAndPlace(path, root);
   // By the time that it is read, only a fingerprint can tell a file that grew from one that was rewritten.
   const fingerprint = read === 'later' ? await fingerprintOf(found) : undefined;
   return new DiskSnapshot({ ...found, fingerprint }, cacheKey);
 }
 
+/** What tells a file on disk from every other, even if it has no ETag. Other sources have no place. */
+export function placeOf(snapshot: Snapshot | undefined): string | undefined {
+  return snapshot instanceof DiskSnapshot ? snapshot.place : undefined;
+}
+
 class DiskSnapshot implements Snapshot {
   readonly info: FileInfo;
-  readonly #found: Located;
+  readonly #found: Placed;
   readonly #cacheKey: string | undefined;
 
-  constructor(found: Located, cacheKey: string | undefined) {
+  constructor(found: Placed, cacheKey: string | undefined) {
     const { size, mtimeMs } = found.stats;
-    // The ETag has no inode in it, so that copies on several machines agree.
     this.info = isPlaceholderTime(mtimeMs)
       ? { size }
-      : { size, lastModified: new Date(mtimeMs), etag: `"${size}-${Math.round(mtimeMs * 1000)}"` };
+      : { size, lastModified: new Date(mtimeMs), etag: diskEtag(found) };
     this.#found = found;
     this.#cacheKey = cacheKey;
+  }
+
+  get place(): string {
+    return this.#found.place;
   }
 
   get isExecutable(): boolean {

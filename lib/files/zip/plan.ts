@@ -4,6 +4,7 @@ import { essence, typeOfName, UNKNOWN_TYPE } from '../../http/content-type.js';
 import { isStrong, isUsableDate } from '../../http/validators.js';
 import { wrongChecksum } from '../../streams/checksum.js';
 import { inTurns } from '../../streams/turns.js';
+import { placeOf } from '../disk/disk-snapshot.js';
 import { SUGGESTED_NAME } from '../metadata.js';
 import type { Snapshot } from '../snapshot.js';
 import type { Described } from './describe-entries.js';
@@ -85,6 +86,8 @@ function* planningSteps(described: readonly Described[], compress: boolean): Gen
     hash.update(
       JSON.stringify([name, entry.size, entry.time, entry.mode, entry.crc, entry.isCompressed, version]),
     );
+    // A file with a placeholder date has no ETag, and two users' files may share the entry's date and checksum.
+    hash.update(placeOf(one.snapshot) ?? '');
     entries.push(entry);
     yield;
   }
