@@ -3,10 +3,11 @@
 //
 // There are two questions. The text of a path is enough to deal with `..` and with an absolute path. Only the disk
 // can tell where a symlink leads. Except in `resolveFile`, every path and root here is absolute and normalised.
+import fs from 'node:fs/promises';
 import { basename, dirname, isAbsolute, join, normalize, resolve, sep } from 'node:path';
 import { FileNotFoundError, type DownloadError } from '../../errors.js';
 import { diskError } from './disk-error.js';
-import { realpath } from './fs-calls.js';
+import { realpath as batchedRealpath } from './fs-calls.js';
 
 const PARENT_SEGMENT = sep === '/' ? /(?:^|\/)\.\.(?:\/|$)/ : /(?:^|[/\\])\.\.(?:[/\\]|$)/;
 
@@ -51,22 +52,27 @@ function climbsOut(root: string, path: string): boolean {
 // What the disk says
 
 /** Whether a folder is the root or is below it. Its symlinks have been followed, and the root's need not have been. */
-export async function isReallyWithin(root: string, realFolder: string): Promise<boolean> {
+export async function isReallyWithin(
+  root: string,
+  realFolder: string,
+  realpath = batchedRealpath,
+): Promise<boolean> {
   // Most roots are real paths already, and so need no call to the disk.
   return isWithin(root, realFolder) || isWithin(await realpath(root), realFolder);
 }
 
 /** The real path of what `path` leads to, or `undefined` if that is neither the root nor below it. */
 export async function realPathWithin(root: string, path: string): Promise<string | undefined> {
-  const real = await realpath(path);
-  return (await isReallyWithin(root, real)) ? real : undefined;
+  // Batched calls wait for a timer. An app's tests may have faked the timers, and still save and delete files.
+  const real = await fs.realpath(path);
+  return (await isReallyWithin(root, real, fs.realpath)) ? real : undefined;
 }
 
 /** Follows the symlinks among the folders of `path`, as far as is needed to compare it with the root. */
 export async function followFolders(root: string, path: string): Promise<string> {
   const folder = dirname(path);
   // Wherever the root itself leads is inside the root.
-  return folder === root ? path : join(await realpath(folder), basename(path));
+  return folder === root ? path : join(await batchedRealpath(folder), basename(path));
 }
 
 /**
@@ -74,7 +80,7 @@ export async function followFolders(root: string, path: string): Promise<string>
  * and not its target: a symlink outside the root may well point to a file inside.
  */
 export async function isNameInside(root: string, path: string): Promise<boolean> {
-  return isReallyWithin(root, dirname(await followFolders(root, path)));
+  return (await realPathWithin(root, dirname(path))) !== undefined;
 }
 
 /** The error for a failed look at `path`. Outside the root it is always 404, so that it does not reveal what exists. */
