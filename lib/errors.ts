@@ -28,6 +28,12 @@ export class DownloadError extends Error {
     this.code = code;
     this.status = status;
     this.expose = expose;
+    // Koa sends these headers. They matter in a route that calls a source or a storage without our middleware.
+    Object.defineProperty(this, 'headers', {
+      value: { 'Cache-Control': 'no-store' },
+      writable: true,
+      configurable: true,
+    });
     // Koa's default logger prints the stack and nothing else.
     if (isError(cause)) {
       this.stack = `${this.stack ?? ''}\nCaused by: ${cause.stack ?? cause.message}`;

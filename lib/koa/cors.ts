@@ -25,5 +25,6 @@ export function keepCorsHeaders(error: Error & { headers?: unknown }, res: Serve
   const others = Object.entries(isRecord(error.headers) ? error.headers : {}).filter(
     (field) => !isCors(field),
   );
-  if (current.length > 0) Reflect.set(error, 'headers', Object.fromEntries([...others, ...current]));
+  if (error.headers === undefined && current.length === 0) return;
+  Reflect.set(error, 'headers', Object.fromEntries([...others, ...current]));
 }

@@ -1,3 +1,4 @@
+import { STATUS_CODES } from 'node:http';
 import { Readable } from 'node:stream';
 import type { FileSource } from '../files/download-file.js';
 import type { Snapshot } from '../files/snapshot.js';
@@ -23,7 +24,10 @@ export interface Sending {
 export function emptyPayload(plan: Plan): Payload {
   // Of all empty bodies, only the string passes through koa-compress and @koa/etag unchanged.
   if (plan.kind === 'offload') return { body: '', length: 0, pointer: plan.offloadHeaders };
-  return plan.kind === 'head' ? { body: Readable.from([]), length: plan.length } : {};
+  if (plan.kind === 'head') return { body: Readable.from([]), length: plan.length };
+  if (plan.status === 304) return { body: Buffer.alloc(0) };
+  const body = Buffer.from(STATUS_CODES[plan.status] ?? '');
+  return { body, length: body.length, headers: { 'Content-Type': 'text/plain; charset=utf-8' } };
 }
 
 /** It is undefined if the file turns out to have no URL. */

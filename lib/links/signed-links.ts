@@ -10,7 +10,8 @@ import {
 } from '../check-options.js';
 import { DownloadError } from '../errors.js';
 import { FILE_INFO_RULES } from '../files/metadata.js';
-import { replaceQuery } from '../koa/patches.js';
+import { prepareErrorResponse } from '../koa/error-response.js';
+import { replaceQuery, type Context } from '../koa/patches.js';
 import { signedVersions, TRACKING_PARAMS } from './added-params.js';
 import { expiryOf, signUrl, type Secret } from './signature.js';
 
@@ -103,13 +104,17 @@ export function signedLinks(options: SignedLinksOptions): SignedLinks {
       for (const signed of signedVersions(query, ignoreParams)) {
         const expiry = expiryOf(`${path}?${signed}`, secrets);
         if (expiry === undefined) continue;
-        if (expiry <= Date.now()) {
-          throw new DownloadError('This link has expired', { code: 'LINK_EXPIRED', status: 403 });
-        }
+        if (expiry <= Date.now()) refuse(ctx, 'This link has expired', 'LINK_EXPIRED');
         if (signed !== query) replaceQuery(ctx, signed);
         return next();
       }
-      throw new DownloadError('This link is not valid', { code: 'LINK_INVALID', status: 403 });
+      return refuse(ctx, 'This link is not valid', 'LINK_INVALID');
     },
   };
+}
+
+function refuse(ctx: Context, message: string, code: string): never {
+  const error = new DownloadError(message, { code, status: 403 });
+  prepareErrorResponse(ctx, error);
+  throw error;
 }

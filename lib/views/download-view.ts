@@ -3,6 +3,7 @@ import { aFunction, checkValue } from '../check-options.js';
 import { codeOf, DownloadError, FileNotFoundError } from '../errors.js';
 import { isFileSource, type DownloadFile, type FileSource } from '../files/download-file.js';
 import type { Loose } from '../files/metadata.js';
+import { prepareErrorResponse } from '../koa/error-response.js';
 import { bodyOf, isAnswered, type Context } from '../koa/patches.js';
 import { RequestState } from '../koa/request-state.js';
 import {
@@ -49,8 +50,10 @@ export function downloadView<State = DefaultState, Custom = DefaultContext>(
       let found: Resolved | FileSource;
       try {
         found = await resolve(ctx);
-      } catch (error) {
-        throw wrapUnrelatedEnoent(error);
+      } catch (cause) {
+        const error = wrapUnrelatedEnoent(cause);
+        prepareErrorResponse(ctx, error);
+        throw error;
       }
       if (found) ctx.response.body = toResponse(found, viewOptions);
       else if (ctx.body instanceof DownloadResponse) ctx.body = withOptions(ctx.body, viewOptions);

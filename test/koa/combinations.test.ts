@@ -1,5 +1,5 @@
-// Any combination of host, source, middleware, request body and disconnect keeps four invariants:
-// the process lives, a complete 2xx has the right bytes, there is one outcome, and nothing stays open.
+// Any combination of host, source, middleware, request body, denial and disconnect keeps five invariants: the process
+// lives, a complete 2xx has the right bytes, a denial has none of them, there is one outcome, and nothing stays open.
 import assert from 'node:assert/strict';
 import { Readable, Writable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
@@ -25,6 +25,7 @@ import { until } from '../helpers/client.js';
 import { descriptorsIn, folder, noise, plainFile } from '../helpers/files.js';
 import { hostApp, HOSTS } from '../helpers/hosts.js';
 import { origin, sendBytes } from '../helpers/origin.js';
+import { BODY_CHANGES, DENIALS } from '../helpers/denials.js';
 import { forAll } from '../helpers/property.js';
 
 const LARGE = Buffer.from(noise(400_000).toString('hex'));
@@ -93,20 +94,26 @@ test('every combination keeps the invariants', async (t) => {
     order: fc.shuffledSubarray(Object.keys(MIDDLEWARE), { maxLength: 4 }),
     bodyUse: oneOf(BODY_USES),
     range: fc.boolean(),
+    denial: fc.option(fc.record({ how: oneOf(DENIALS), position: fc.nat(4), after: oneOf(BODY_CHANGES) }), {
+      nil: undefined,
+      freq: 2,
+    }),
     leave: fc.constantFrom(undefined, undefined, 'at once', 'after the headers', 'after some bytes'),
   });
   const results = new Set();
 
-  async function check({ host, koa, source, order, bodyUse, range, leave }) {
+  async function check({ host, koa, source, order, bodyUse, range, denial, leave }) {
     const [make, bytes] = sources[source];
     const cleanUps = [];
     const counts = { entered: 0, returned: 0, begun: 0 };
+    const chain = order.map((name) => MIDDLEWARE[name]());
+    if (denial) chain.splice(denial.position, 0, DENIALS[denial.how].middleware, BODY_CHANGES[denial.after]);
     const { ask, outcomes } = await hostApp(
       { teardown: (cleanUp) => cleanUps.push(cleanUp) },
       host,
       KOAS[koa][1],
       (_ctx, next) => (counts.entered++, next().finally(() => counts.returned++)),
-      ...order.map((name) => MIDDLEWARE[name]()),
+      ...chain,
       downloadView(async (ctx) => (await BODY_USES[bodyUse]?.(ctx), counts.begun++, make())),
     );
     const upload = BODY_USES[bodyUse] && { method: 'POST', body: noise(40_000) };
@@ -117,7 +124,11 @@ test('every combination keeps the invariants', async (t) => {
     };
     const response = await ask({ path: '/', headers, leave, ...upload });
 
-    if (response.complete && response.status < 300) {
+    if (denial) {
+      assert(!response.complete || response.status >= 300, 'a denied request succeeded');
+      assert(response.body.length < 100, 'a denial has bytes of the file');
+      if (response.complete) assert.equal(response.headers['content-disposition'], undefined);
+    } else if (response.complete && response.status < 300) {
       const body = response.headers['content-encoding'] ? gunzipSync(response.body) : response.body;
       assert(bytes && body.equals(bytes.subarray(response.status === 206 ? 100 : 0)), 'wrong bytes');
     } else assert(leave || !bytes, `a healthy download ended with ${response.status}`);
@@ -128,6 +139,6 @@ test('every combination keeps the invariants', async (t) => {
     for (const cleanUp of cleanUps) cleanUp();
   }
 
-  await forAll(t, [combination], check, 600);
-  t.deepEqual([...results].sort(), ['aborted', 'completed', 'failed', 'partial']);
+  await forAll(t, [combination], check, 900);
+  t.deepEqual([...results].sort(), ['aborted', 'completed', 'failed', 'partial', 'skipped']);
 });

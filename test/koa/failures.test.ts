@@ -48,7 +48,7 @@ for (const [koa, Koa] of KOAS) {
     test(`${koa}: ${fault}: a 500 with none of the download's headers`, async (t) => {
       const options = { cacheControl: 'max-age=31536000', etag: 'v1', headers: { 'X-Doc': '7' } };
       const none = {
-        'cache-control': undefined,
+        'cache-control': 'no-store',
         etag: undefined,
         'content-disposition': undefined,
         'x-doc': undefined,

@@ -1,0 +1,28 @@
+// The app's error handler, or Koa's own, writes the response to an error. This file sees to two of its headers.
+import { isError } from '../errors.js';
+import { keepCorsHeaders } from './cors.js';
+import { beforeHeaders, filterErrors, type Context } from './patches.js';
+
+/** Call it before throwing an error that answers a request for a file. */
+export function prepareErrorResponse(ctx: Context, error: unknown): void {
+  forbidCaching(ctx);
+  if (!isError(error)) return;
+  keepCorsHeaders(error, ctx.res);
+  // If requests share the error object, another may have put its own headers on it before Koa reads them.
+  filterErrors(ctx, (reported) => {
+    if (reported === error) keepCorsHeaders(error, ctx.res);
+    return true;
+  });
+}
+
+// A shared cache such as Varnish would give one user's 404 to the next user, whose file exists. The header is set
+// last, because the app may yet catch the error and send something else, or choose a Cache-Control for the error.
+function forbidCaching({ res }: Context): void {
+  const meantForTheFile = res.getHeader('Cache-Control');
+  beforeHeaders(res, (status) => {
+    const current = res.getHeader('Cache-Control');
+    const isChosen = current !== undefined && current !== meantForTheFile;
+    if (status >= 400 && !isChosen) res.setHeader('Cache-Control', 'no-store');
+    return status;
+  });
+}
