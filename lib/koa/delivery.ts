@@ -63,7 +63,7 @@ export class Delivery implements Watcher {
     if (pointer) this.#headers.set(pointer);
     exposeHeaders(res);
     if (res.statusCode !== plan.status) ctx.status = plan.status;
-    if (plan.status === 206) forbidCompression(ctx);
+    if (plan.status === 206 || plan.kind === 'empty') forbidCompression(ctx);
     if (length === undefined) removeIfSet(ctx, 'Content-Length');
     else res.setHeader('Content-Length', length);
     setBody(ctx, body);
@@ -79,7 +79,10 @@ export class Delivery implements Watcher {
     if (this.#isWithdrawn || (this.#ctx.status === 304 && this.plan.status !== 304)) return false;
     const { body } = this.#payload;
     return (
-      bodyOf(this.#ctx) === body || this.#isCompressed || (body instanceof Readable && body.readableDidRead)
+      this.plan.kind !== 'content' ||
+      bodyOf(this.#ctx) === body ||
+      this.#isCompressed ||
+      (body instanceof Readable && body.readableDidRead)
     );
   }
 
@@ -102,6 +105,7 @@ export class Delivery implements Watcher {
     if (this.#isWithdrawn || body === this.#carrier) return;
     // Koa itself sets null on a 304.
     if (body === null && res.statusCode === 304) return;
+    if (this.plan.kind === 'empty' && isSameText(body, this.#carrier)) return;
     if (this.plan.kind !== 'content') return this.withdraw();
 
     this.#carrier = body;
@@ -223,6 +227,11 @@ export class Delivery implements Watcher {
       if (!/^location$/i.test(name) || res.getHeader(name) === value) res.removeHeader(name);
     }
   }
+}
+
+function isSameText(a: unknown, b: unknown): boolean {
+  const textOf = (body: unknown): unknown => (Buffer.isBuffer(body) ? body.toString() : body);
+  return textOf(a) === textOf(b);
 }
 
 // Once Content-Length has been removed, Node no longer adds one by itself.

@@ -1,6 +1,6 @@
 // The app's error handler, or Koa's own, writes the response to an error. This file sees to two of its headers.
 import { isError } from '../errors.js';
-import { keepCorsHeaders } from './cors.js';
+import { dropCorsHeaders, keepCorsHeaders } from './cors.js';
 import { beforeHeaders, filterErrors, type Context } from './patches.js';
 
 /** Call it before throwing an error that answers a request for a file. */
@@ -12,6 +12,10 @@ export function prepareErrorResponse(ctx: Context, error: unknown): void {
   filterErrors(ctx, (reported) => {
     if (reported === error) keepCorsHeaders(error, ctx.res);
     return true;
+  });
+  beforeHeaders(ctx.res, (status) => {
+    dropCorsHeaders(error);
+    return status;
   });
 }
 

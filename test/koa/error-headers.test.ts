@@ -54,6 +54,36 @@ for (const [koa, Koa] of KOAS) {
     }
   });
 
+  test(`${koa}: an error keeps the headers that the app gave it`, async (t) => {
+    const headers = { 'access-control-allow-origin': '*', vary: 'Cookie', 'www-authenticate': 'Basic' };
+    const own = await serveOn(
+      Koa,
+      t,
+      downloadView((ctx) => ctx.throw(401, { headers })),
+    );
+    t.like(await own.get(), { status: 401, headers });
+
+    const error = Object.assign(new Error('busy'), {
+      status: 429,
+      headers: new Headers({ 'retry-after': '5' }),
+    });
+    const foreign = await serveOn(
+      Koa,
+      t,
+      handler,
+      downloadView(() => Promise.reject(error)),
+    );
+    await foreign.get();
+    t.is(error.headers.get('retry-after'), '5');
+  });
+
+  test(`${koa}: a shared error takes no CORS header from a download to an ordinary route`, async (t) => {
+    const fail = () => Promise.reject(shared);
+    const shared = new DownloadError('Still being scanned', { status: 409 });
+    await (await serveOn(Koa, t, cors(), downloadView(fail))).get('/', { origin: 'https://a.test' });
+    t.is((await (await serveOn(Koa, t, fail)).get()).headers['access-control-allow-origin'], undefined);
+  });
+
   test(`${koa}: an error object that requests share gives none of them another's CORS headers`, async (t) => {
     const shared = new DownloadError('Still being scanned', { status: 409 });
     const slowly = (_ctx, next) => next().finally(nextTurn);
