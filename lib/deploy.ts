@@ -1,3 +1,3 @@
-export { config, type ConfigOptions, type Server } from './deploy/config.js';
-export { doctor, type Diagnosis, type DoctorOptions } from './deploy/doctor.js';
+export { config, type ConfigOptions, type Server } from './deploy/config/config.js';
+export { doctor, type Diagnosis, type DoctorOptions } from './deploy/doctor/doctor.js';
 export type { Fault, FaultCode } from './deploy/doctor/faults.js';

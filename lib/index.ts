@@ -3,16 +3,10 @@ export { DownloadError, FileChangedError, FileNotFoundError, type DownloadErrorO
 export type { HeaderFields } from './http/header-fields.js';
 export type { ByteRange } from './http/range.js';
 
-export type {
-  DownloadFile,
-  FileSource,
-  OpenOptions,
-  StatOptions,
-  UrlOptions,
-} from './files/download-file.js';
-export type { FileInfo, Loose } from './files/metadata.js';
-export { HttpFile, type HttpFileOptions } from './files/http-file.js';
-export { LocalFile, type LocalFileOptions } from './files/local-file.js';
+export type { DownloadFile, FileSource, OpenOptions, StatOptions, UrlOptions } from './files/file-source.js';
+export type { FileInfo, Loose } from './files/file-info.js';
+export { HttpFile, type HttpFileOptions } from './files/remote/http-file.js';
+export { LocalFile, type LocalFileOptions } from './files/disk/local-file.js';
 export {
   VirtualFile,
   type ContentFactory,
@@ -20,10 +14,15 @@ export {
   type VirtualFileOptions,
   type VirtualInput,
 } from './files/virtual-file.js';
-export { ZipFile, type ZipEntries, type ZipFileOptions, type ZipFolderOptions } from './files/zip-file.js';
+export {
+  ZipFile,
+  type ZipEntries,
+  type ZipFileOptions,
+  type ZipFolderOptions,
+} from './files/zip/zip-file.js';
 export type { ZipEntry, ZipEntryOptions, ZipInput } from './files/zip/entries.js';
 
-export { FileSystemStorage, type FileSystemStorageOptions } from './storage/file-system-storage.js';
+export { FileSystemStorage, type FileSystemStorageOptions } from './storage/disk/file-system-storage.js';
 export { MemoryStorage } from './storage/memory-storage.js';
 export { saveUpload, type SavedUpload, type SaveUploadOptions } from './storage/save-upload.js';
 export type { CustomStorage, SaveContent, SaveOptions, Storage, StorageContent } from './storage/storage.js';
@@ -36,8 +35,8 @@ export {
 } from './response/download-response.js';
 export type { ServeMethod } from './response/options.js';
 export { ProxiedDownloadResponse, type HandOffOptions } from './response/proxied-download-response.js';
-export { XAccelRedirectResponse, type XAccelOptions } from './response/x-accel-redirect-response.js';
-export { XSendfileResponse, type XSendfileServer } from './response/x-sendfile-response.js';
+export { XAccelRedirectResponse, type XAccelOptions } from './offload/nginx/x-accel-redirect-response.js';
+export { XSendfileResponse, type XSendfileServer } from './offload/x-sendfile-response.js';
 
 export { downloadView, type Resolved } from './views/download-view.js';
 export { downloads } from './views/downloads.js';
@@ -55,10 +54,10 @@ export {
 
 export { interceptDownloads, type Interceptor } from './offload/intercept-downloads.js';
 export { internalRedirect, type InternalRedirectOptions } from './offload/internal-redirect.js';
-export type { RemoteOptions } from './offload/remote.js';
+export type { RemoteOptions } from './offload/nginx/relay.js';
 export {
   withXAccelRedirect,
   xAccelRedirect,
   type XAccelRedirectOptions,
-} from './offload/x-accel-redirect.js';
+} from './offload/nginx/x-accel-redirect.js';
 export { withXSendfile, xSendfile, type XSendfileOptions } from './offload/x-sendfile.js';

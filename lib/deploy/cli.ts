@@ -1,6 +1,6 @@
 import { parseArgs } from 'node:util';
-import { config, type Server } from './config.js';
-import { doctor, type Diagnosis } from './doctor.js';
+import { config, type Server } from './config/config.js';
+import { doctor, type Diagnosis } from './doctor/doctor.js';
 
 /** The result of a command. The status is 0 for success, 1 if the doctor found faults, and 2 for wrong usage. */
 export interface Exit {

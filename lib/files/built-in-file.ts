@@ -1,8 +1,8 @@
 import { Stream, type Readable } from 'node:stream';
 import { DownloadError, FileChangedError } from '../errors.js';
-import { ReaderStream } from '../streams/reader-stream.js';
-import type { DownloadFile, FileSource, OpenOptions, StatOptions } from './download-file.js';
-import type { FileInfo } from './metadata.js';
+import { ReaderStream } from '../streams/to-node-stream.js';
+import type { DownloadFile, FileSource, OpenOptions, StatOptions } from './file-source.js';
+import type { FileInfo } from './file-info.js';
 import type { Intent, Snapshot, SourceScope } from './snapshot.js';
 
 /** The method that each built-in source implements. @internal */

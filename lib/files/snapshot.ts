@@ -1,8 +1,8 @@
 import { FileChangedError } from '../errors.js';
 import type { ByteRange } from '../http/range.js';
 import type { Reader } from '../streams/reader.js';
-import type { FileSource } from './download-file.js';
-import type { FileInfo } from './metadata.js';
+import type { FileSource } from './file-source.js';
+import type { FileInfo } from './file-info.js';
 
 /** What a source needs to know about the download that it serves. */
 export interface SourceScope {

@@ -1,10 +1,10 @@
 import { FileChangedError } from '../errors.js';
 import { lengthOf } from '../http/range.js';
-import { readerOf } from '../streams/reader-stream.js';
+import { readerOf } from '../streams/to-node-stream.js';
 import { exactly, type Reader } from '../streams/reader.js';
 import { BuiltInFile, LAST_CHANCE, remember, SNAPSHOT, snapshotBehind } from './built-in-file.js';
-import type { FileSource, StatOptions } from './download-file.js';
-import { toFileInfo, type FileInfo } from './metadata.js';
+import type { FileSource, StatOptions } from './file-source.js';
+import { toFileInfo, type FileInfo } from './file-info.js';
 import {
   SupersededError,
   type Intent,

@@ -11,11 +11,11 @@ import {
   type BlobLike,
   type Chunks,
   type Content,
-} from '../streams/content.js';
+} from '../streams/from-content.js';
 import { discard, hold, streamSpent } from '../streams/given-stream.js';
 import { bytesReader, type Reader } from '../streams/reader.js';
 import { BuiltInFile, SNAPSHOT } from './built-in-file.js';
-import { FILE_INFO_RULES, type FileInfo, type Loose } from './metadata.js';
+import { FILE_INFO_RULES, type FileInfo, type Loose } from './file-info.js';
 import type { Intent, Snapshot, SourceScope } from './snapshot.js';
 
 /** Generates content when a response body is needed. `signal` is aborted if the client disconnects. */

@@ -1,4 +1,4 @@
-import type { FileSource } from '../files/download-file.js';
+import type { FileSource } from '../files/file-source.js';
 import type { SourceScope } from '../files/snapshot.js';
 import type { DownloadResult } from '../response/download-response.js';
 

@@ -1,6 +1,6 @@
 import { aString, checkValue } from '../check-options.js';
-import { aFile, type FileSource, type UrlOptions } from '../files/download-file.js';
-import type { FileInfo, Loose } from '../files/metadata.js';
+import { aFile, type FileSource, type UrlOptions } from '../files/file-source.js';
+import type { FileInfo, Loose } from '../files/file-info.js';
 import { RemoteFile } from '../files/remote/remote-file.js';
 import { takeSnapshot } from '../files/take-snapshot.js';
 import { UNKNOWN_TYPE } from '../http/content-type.js';

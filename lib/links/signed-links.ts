@@ -9,10 +9,10 @@ import {
   type Rules,
 } from '../check-options.js';
 import { DownloadError } from '../errors.js';
-import { FILE_INFO_RULES } from '../files/metadata.js';
+import { FILE_INFO_RULES } from '../files/file-info.js';
 import { prepareErrorResponse } from '../koa/error-response.js';
 import { replaceQuery, type Context } from '../koa/patches.js';
-import { signedVersions, TRACKING_PARAMS } from './added-params.js';
+import { signedVersions, TRACKING_PARAMS } from './tracking-params.js';
 import { expiryOf, signUrl, type Secret } from './signature.js';
 
 /** Options for {@link SignedLinks.sign}. Give one of them at most. */

@@ -8,7 +8,7 @@ import { represent, type Representation } from '../response/representation.js';
 import { aUrlPath } from './addresses.js';
 import { intercepting } from './intercept-downloads.js';
 import { MEDIA_ROOT_RULES, mediaFinder, type MediaRootOptions } from './media-root.js';
-import { commonRefusal, leaveToApp, rateRefusal, type Refusal } from './refusal.js';
+import { commonRefusal, leaveToApp, rateRefusal, type Refusal } from './fallback.js';
 
 /** Options for {@link internalRedirect}. */
 export interface InternalRedirectOptions extends MediaRootOptions {

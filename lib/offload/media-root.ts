@@ -2,11 +2,11 @@ import { resolve, sep } from 'node:path';
 import { aBoolean, aFolder, required, type Rules } from '../check-options.js';
 import { partBelow, resolveFile } from '../files/disk/containment.js';
 import { locate } from '../files/disk/locate.js';
-import type { FileInfo } from '../files/metadata.js';
+import type { FileInfo } from '../files/file-info.js';
 import { isPlaceholderTime } from '../http/validators.js';
 import type { Download } from '../koa/download.js';
 import { mustAnswerLocally } from '../response/plan.js';
-import type { Refusal } from './refusal.js';
+import type { Refusal } from './fallback.js';
 
 /** Options for offloading files on disk. */
 export interface MediaRootOptions {

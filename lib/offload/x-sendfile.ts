@@ -2,10 +2,10 @@ import { resolve, sep } from 'node:path';
 import type { DefaultContext, DefaultState, Middleware } from 'koa';
 import { checkOptions, matching, oneOf, required, type Rules } from '../check-options.js';
 import { encodePath } from '../http/url.js';
-import { XSendfileResponse, type XSendfileServer } from '../response/x-sendfile-response.js';
+import { XSendfileResponse, type XSendfileServer } from './x-sendfile-response.js';
 import { decorate, intercepting } from './intercept-downloads.js';
 import { MEDIA_ROOT_RULES, mediaFinder, type MediaRootOptions } from './media-root.js';
-import { commonRefusal, leaveToApp, rateRefusal } from './refusal.js';
+import { commonRefusal, leaveToApp, rateRefusal } from './fallback.js';
 
 /** Options for {@link xSendfile}. */
 export interface XSendfileOptions extends MediaRootOptions {

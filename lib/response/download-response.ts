@@ -1,8 +1,8 @@
 import { Stream } from 'node:stream';
 import { aFunction, checkOptions, checkValue, type Rules } from '../check-options.js';
 import { BuiltInFile, notDelivered } from '../files/built-in-file.js';
-import { aFile, type DownloadFile, type FileSource } from '../files/download-file.js';
-import type { Loose } from '../files/metadata.js';
+import { aFile, type DownloadFile, type FileSource } from '../files/file-source.js';
+import type { Loose } from '../files/file-info.js';
 import type { ByteRange } from '../http/range.js';
 import { checkRedirectMaxAge, SEND_RULES, type SendOptions } from './options.js';
 import { mergeOptions, NO_OPTIONS } from './resolve-options.js';

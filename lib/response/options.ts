@@ -10,7 +10,7 @@ import {
   whole,
   type Rules,
 } from '../check-options.js';
-import { FILE_INFO_RULES, nullable } from '../files/metadata.js';
+import { FILE_INFO_RULES, nullable } from '../files/file-info.js';
 import { type HeaderFields, headerFields } from '../http/header-fields.js';
 
 /**

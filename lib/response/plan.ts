@@ -1,7 +1,7 @@
 // Decides how to answer a download. It does no I/O and knows nothing of Koa.
 import type { IncomingHttpHeaders } from 'node:http';
-import type { UrlOptions } from '../files/download-file.js';
-import { SUGGESTED_NAME, type FileInfo } from '../files/metadata.js';
+import type { UrlOptions } from '../files/file-source.js';
+import { SUGGESTED_NAME, type FileInfo } from '../files/file-info.js';
 import { findField, type HeaderFields } from '../http/header-fields.js';
 import { checkPreconditions, ifRangeHolds } from '../http/preconditions.js';
 import { parseRange, type ByteRange } from '../http/range.js';

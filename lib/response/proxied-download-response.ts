@@ -1,5 +1,5 @@
 import { checkValue } from '../check-options.js';
-import type { FileInfo } from '../files/metadata.js';
+import type { FileInfo } from '../files/file-info.js';
 import { headerFields, type HeaderFields } from '../http/header-fields.js';
 import { DownloadResponse } from './download-response.js';
 

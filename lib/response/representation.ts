@@ -1,5 +1,5 @@
-import { URL_EXPIRES_IN, type UrlOptions } from '../files/download-file.js';
-import { SUGGESTED_NAME, type FileInfo } from '../files/metadata.js';
+import { URL_EXPIRES_IN, type UrlOptions } from '../files/file-source.js';
+import { SUGGESTED_NAME, type FileInfo } from '../files/file-info.js';
 import { contentDisposition, isInline } from '../http/content-disposition.js';
 import {
   hasCharset,

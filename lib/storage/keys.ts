@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { aString, checkValue } from '../check-options.js';
 import { DownloadError } from '../errors.js';
-import type { DownloadFile } from '../files/download-file.js';
+import type { DownloadFile } from '../files/file-source.js';
 import { MAX_NAME_BYTES, shorten } from '../http/file-name.js';
 import { KeyedFile } from './keyed-file.js';
 

@@ -1,7 +1,7 @@
 import { buffer } from 'node:stream/consumers';
-import type { DownloadFile } from '../files/download-file.js';
+import type { DownloadFile } from '../files/file-source.js';
 import { VirtualFile } from '../files/virtual-file.js';
-import { typeToStore, withChunks } from './incoming.js';
+import { typeToStore, withChunks } from './read-content.js';
 import { KeyedFile } from './keyed-file.js';
 import { checkKey, keyFault, missingFile, nameOf, withSuffix } from './keys.js';
 import type { SaveContent, SaveOptions, Storage } from './storage.js';

@@ -3,7 +3,7 @@ import { crc32 } from 'node:zlib';
 import { checkOptions, checkValue, required, whole, type Rules } from '../check-options.js';
 import { DownloadError } from '../errors.js';
 import { streamSpent } from '../streams/given-stream.js';
-import { ALREADY_READ, isRequest, isUpload, typeToStore, withChunks } from './incoming.js';
+import { ALREADY_READ, isRequest, isUpload, typeToStore, withChunks } from './read-content.js';
 import { aStorage, SAVE_RULES, type CustomStorage, type SaveContent, type SaveOptions } from './storage.js';
 
 /** Options for {@link saveUpload}. */

@@ -1,7 +1,7 @@
 import { isRecord, type Rule, type Rules } from '../check-options.js';
-import type { DownloadFile, FileSource } from '../files/download-file.js';
-import { FILE_INFO_RULES } from '../files/metadata.js';
-import type { BlobLike } from '../streams/content.js';
+import type { DownloadFile, FileSource } from '../files/file-source.js';
+import { FILE_INFO_RULES } from '../files/file-info.js';
+import type { BlobLike } from '../streams/from-content.js';
 
 /** What every storage can save: text (as UTF-8), bytes, or a stream of any length. */
 export type StorageContent = string | Uint8Array | AsyncIterable<Uint8Array>;

@@ -10,11 +10,15 @@ import {
   whole,
   type Rules,
 } from '../check-options.js';
-import { toBuffer } from '../streams/content.js';
+import { toBuffer } from '../streams/from-content.js';
 import { filenameOf, isInline } from '../http/content-disposition.js';
 import { essence } from '../http/content-type.js';
 import { decodeSegment } from '../http/url.js';
-import { X_ACCEL_RULES, xAccelHeaders, type XAccelOptions } from '../response/x-accel-redirect-response.js';
+import {
+  X_ACCEL_RULES,
+  xAccelHeaders,
+  type XAccelOptions,
+} from '../offload/nginx/x-accel-redirect-response.js';
 import { bodyOf, headerOf, type TestResponse } from './received.js';
 
 /** What every assertion can check. A field that is left out is not checked. */

@@ -5,12 +5,12 @@ import { Readable } from 'node:stream';
 import { crc32 } from 'node:zlib';
 import { aFunction, checkValue, isTextOrBytes } from '../check-options.js';
 import { codeOf, ignore, isError } from '../errors.js';
-import { isFileSource, type FileSource } from '../files/download-file.js';
+import { isFileSource, type FileSource } from '../files/file-source.js';
 import { takeSnapshot } from '../files/take-snapshot.js';
 import type { ByteRange } from '../http/range.js';
 import { ETAG } from '../http/validators.js';
 import { aStorage, type CustomStorage } from '../storage/storage.js';
-import { toBuffer } from '../streams/content.js';
+import { toBuffer } from '../streams/from-content.js';
 
 const SCOPE = { signal: undefined };
 

@@ -1,7 +1,7 @@
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { FileSystemStorage } from '../storage/file-system-storage.js';
+import { FileSystemStorage } from '../storage/disk/file-system-storage.js';
 
 /** A storage in a temporary folder. The folder is removed by `cleanup()` or `using`, or when the process exits. */
 export interface TemporaryStorage extends FileSystemStorage, Disposable {

@@ -1,8 +1,8 @@
 import type { DefaultContext, DefaultState, Middleware, ParameterizedContext } from 'koa';
 import { aFunction, checkValue } from '../check-options.js';
 import { codeOf, DownloadError, FileNotFoundError } from '../errors.js';
-import { isFileSource, type DownloadFile, type FileSource } from '../files/download-file.js';
-import type { Loose } from '../files/metadata.js';
+import { isFileSource, type DownloadFile, type FileSource } from '../files/file-source.js';
+import type { Loose } from '../files/file-info.js';
 import { prepareErrorResponse } from '../koa/error-response.js';
 import { bodyOf, isAnswered, type Context } from '../koa/patches.js';
 import { RequestState } from '../koa/request-state.js';

@@ -1,5 +1,5 @@
 import type { Middleware } from 'koa';
-import type { Loose } from '../files/metadata.js';
+import type { Loose } from '../files/file-info.js';
 import { RequestState } from '../koa/request-state.js';
 import { checkDownloadOptions, type DownloadOptions } from '../response/download-response.js';
 import { NO_OPTIONS } from '../response/resolve-options.js';

@@ -1,8 +1,8 @@
 import type { DefaultContext, DefaultState, Middleware, ParameterizedContext } from 'koa';
 import { aFunction, aString, checkOptions, listOf, required, type Rules } from '../check-options.js';
 import { DownloadError, FileNotFoundError } from '../errors.js';
-import { isFileSource, type FileSource } from '../files/download-file.js';
-import type { Loose } from '../files/metadata.js';
+import { isFileSource, type FileSource } from '../files/file-source.js';
+import type { Loose } from '../files/file-info.js';
 import { DownloadResponse, OPTION_RULES, type DownloadOptions } from '../response/download-response.js';
 import { aStorage, type FileLookup, type Storage } from '../storage/storage.js';
 import { downloadView, type Awaitable } from './download-view.js';

@@ -1,7 +1,7 @@
 import { checkOptions } from '../check-options.js';
 import { ignore, sourceError } from '../errors.js';
-import { LOCAL_FILE_RULES, LocalFile, type LocalFileOptions } from '../files/local-file.js';
-import type { Loose } from '../files/metadata.js';
+import { LOCAL_FILE_RULES, LocalFile, type LocalFileOptions } from '../files/disk/local-file.js';
+import type { Loose } from '../files/file-info.js';
 import { clearAnswer, type Context } from '../koa/patches.js';
 import { RequestState } from '../koa/request-state.js';
 import { DownloadResponse, OPTION_RULES, type DownloadOptions } from '../response/download-response.js';

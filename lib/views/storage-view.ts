@@ -1,6 +1,6 @@
 import type { Middleware } from 'koa';
 import { checkOptions, checkValue, matching, type Rules } from '../check-options.js';
-import type { Loose } from '../files/metadata.js';
+import type { Loose } from '../files/file-info.js';
 import { OPTION_RULES, type DownloadOptions } from '../response/download-response.js';
 import { aStorage, type FileLookup } from '../storage/storage.js';
 import { downloadView } from './download-view.js';

@@ -4,7 +4,7 @@ import { mock } from 'node:test';
 import test from 'ava';
 import { recallChecksum, rememberChecksum } from '../../lib/files/zip/checksum-cache.js';
 import { downloadView, LocalFile } from '../../lib/index.js';
-import { BufferLender } from '../../lib/streams/buffer-lender.js';
+import { BufferLender } from '../../lib/koa/body/buffer-pool.js';
 import { pathOf, serve } from '../helpers/app.js';
 import { folder } from '../helpers/files.js';
 

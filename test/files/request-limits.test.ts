@@ -1,7 +1,7 @@
 // How much one download may ask of its sources.
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import test from 'ava';
-import { upstreamFailed } from '../../lib/files/remote/call.js';
+import { upstreamFailed } from '../../lib/files/remote/origin-request.js';
 import { ResumingReader } from '../../lib/files/remote/resuming-reader.js';
 import { downloadView, HttpFile, xAccelRedirect, ZipFile } from '../../lib/index.js';
 import { serve } from '../helpers/app.js';

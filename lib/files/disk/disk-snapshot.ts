@@ -1,10 +1,10 @@
 import { isPlaceholderTime } from '../../http/validators.js';
 import { bytesReader, sharedBytesReader, type Reader } from '../../streams/reader.js';
-import type { FileInfo } from '../metadata.js';
+import type { FileInfo } from '../file-info.js';
 import type { Intent, ReadOptions, Snapshot, SourceScope } from '../snapshot.js';
 import { diskEtag, locateAndPlace, type Placed } from './disk-etag.js';
 import { fingerprintOf, openDiskReader } from './disk-reader.js';
-import { COARSE_TICK_MS, offer, readWhole, recall, SMALL_FILE_BYTES } from './small-files.js';
+import { COARSE_TICK_MS, offer, readWhole, recall, SMALL_FILE_BYTES } from './small-file-cache.js';
 
 const FINE_TICK_MS = 20;
 

@@ -9,8 +9,8 @@ import { parseContentRange, rangeHeader, type ByteRange } from '../../http/range
 import { isRedirect } from '../../http/status.js';
 import { parseHttpUrl } from '../../http/url.js';
 import { parseHttpDate } from '../../http/validators.js';
-import { SUGGESTED_NAME, type FileInfo } from '../metadata.js';
-import { upstreamFailed } from './call.js';
+import { SUGGESTED_NAME, type FileInfo } from '../file-info.js';
+import { upstreamFailed } from './origin-request.js';
 import type { Fetched, Origin, Probed } from './origin.js';
 
 const MAX_REDIRECTS = 5;

@@ -1,6 +1,6 @@
 import type { Readable } from 'node:stream';
 import type { ByteRange } from '../../http/range.js';
-import type { FileInfo } from '../metadata.js';
+import type { FileInfo } from '../file-info.js';
 import type { Snapshot } from '../snapshot.js';
 
 /** The two requests that a file on another server needs. */

@@ -1,7 +1,7 @@
 import { BuiltInFile, SNAPSHOT } from '../built-in-file.js';
-import type { FileInfo } from '../metadata.js';
+import type { FileInfo } from '../file-info.js';
 import type { Intent, Snapshot, SourceScope } from '../snapshot.js';
-import { Call } from './call.js';
+import { Call } from './origin-request.js';
 import type { Origin } from './origin.js';
 import { RemoteSnapshot, type Remote } from './remote-snapshot.js';
 

@@ -3,11 +3,11 @@ import { FileChangedError } from '../../errors.js';
 import type { ByteRange } from '../../http/range.js';
 import { isStrong, isUsableDate, weaken } from '../../http/validators.js';
 import { checksummed, wrongChecksum } from '../../streams/checksum.js';
-import { contentReader } from '../../streams/content.js';
+import { contentReader } from '../../streams/from-content.js';
 import { sliced, type Reader } from '../../streams/reader.js';
-import { SUGGESTED_NAME, type FileInfo } from '../metadata.js';
+import { SUGGESTED_NAME, type FileInfo } from '../file-info.js';
 import { SupersededError, type ReadOptions, type Snapshot, type SourceScope } from '../snapshot.js';
-import { Call, upstreamFailed, type Patience } from './call.js';
+import { Call, upstreamFailed, type Patience } from './origin-request.js';
 import type { Origin } from './origin.js';
 import { ResumingReader } from './resuming-reader.js';
 

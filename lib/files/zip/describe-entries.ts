@@ -1,6 +1,6 @@
 import { setMaxListeners } from 'node:events';
 import { codeOf, FileChangedError, FileNotFoundError } from '../../errors.js';
-import { Turns } from '../../streams/turns.js';
+import { Turns } from '../../streams/time-slice.js';
 import type { Intent, Snapshot, SourceScope } from '../snapshot.js';
 import { takeSnapshot } from '../take-snapshot.js';
 import type { Listed } from './entries.js';

@@ -1,7 +1,7 @@
 import { checkValue, isRecord, whole, type Rule } from '../../check-options.js';
 import { DownloadError } from '../../errors.js';
-import { isFileSource, type DownloadFile, type FileSource } from '../download-file.js';
-import { FILE_INFO_RULES, nullable, type Loose } from '../metadata.js';
+import { isFileSource, type DownloadFile, type FileSource } from '../file-source.js';
+import { FILE_INFO_RULES, nullable, type Loose } from '../file-info.js';
 
 /** A file in an archive: a source under its own name, or under another, in which slashes make folders. */
 export type ZipEntry = DownloadFile | { readonly file: DownloadFile; readonly name?: string | undefined };

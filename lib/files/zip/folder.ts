@@ -2,10 +2,10 @@ import type { Dirent } from 'node:fs';
 import fs from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { FileNotFoundError } from '../../errors.js';
-import { Turns } from '../../streams/turns.js';
+import { Turns } from '../../streams/time-slice.js';
 import { lookupError, partBelow, realPathWithin, resolveFile } from '../disk/containment.js';
 import { diskError, isAbsent } from '../disk/disk-error.js';
-import { LocalFile } from '../local-file.js';
+import { LocalFile } from '../disk/local-file.js';
 import { tooManyEntries, type ZipInput } from './entries.js';
 
 /** Which part of a folder goes into an archive. */

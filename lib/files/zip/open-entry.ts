@@ -4,7 +4,7 @@ import { bytesReader, readerClosed, sliced, type Reader } from '../../streams/re
 import { readSnapshot } from '../take-snapshot.js';
 import { cacheKeyOf, rememberChecksum } from './checksum-cache.js';
 import { entryError } from './describe-entries.js';
-import type { Entry } from './plan.js';
+import type { Entry } from './layout.js';
 
 /**
  * Opens an entry's content, or a range of it, and closes it when `signal` is aborted. Whenever all of the content

@@ -1,7 +1,7 @@
 import { codeOf, ignore } from '../../errors.js';
 import { unshifted, type Reader } from '../../streams/reader.js';
 import { openEntry } from './open-entry.js';
-import type { Entry } from './plan.js';
+import type { Entry } from './layout.js';
 
 export const DEFAULT_CONCURRENCY = 16;
 /** At most this much of one entry is read ahead, and at most the budget for all entries of one download. */

@@ -1,8 +1,8 @@
 import type { HeadObjectOutput } from '@aws-sdk/client-s3';
 import { FileChangedError, FileNotFoundError } from '../../errors.js';
-import type { UrlOptions } from '../../files/download-file.js';
-import type { FileInfo } from '../../files/metadata.js';
-import { upstreamFailed } from '../../files/remote/call.js';
+import type { UrlOptions } from '../../files/file-source.js';
+import type { FileInfo } from '../../files/file-info.js';
+import { upstreamFailed } from '../../files/remote/origin-request.js';
 import type { Origin } from '../../files/remote/origin.js';
 import { RemoteFile } from '../../files/remote/remote-file.js';
 import { informativeType } from '../../http/content-type.js';

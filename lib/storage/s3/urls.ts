@@ -1,6 +1,6 @@
 import { GetObjectCommand, S3Client } from '@aws-sdk/client-s3';
 import { getSignedUrl } from '@aws-sdk/s3-request-presigner';
-import { URL_EXPIRES_IN, type UrlOptions } from '../../files/download-file.js';
+import { URL_EXPIRES_IN, type UrlOptions } from '../../files/file-source.js';
 import { urlBelow } from '../../http/url.js';
 import type { Bucket, ObjectId } from './bucket.js';
 

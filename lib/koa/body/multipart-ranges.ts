@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
-import { contentRange, lengthOf, type ByteRange } from '../http/range.js';
-import { bytesReader, prefixed, sequence, type Reader } from '../streams/reader.js';
+import { contentRange, lengthOf, type ByteRange } from '../../http/range.js';
+import { bytesReader, prefixed, sequence, type Reader } from '../../streams/reader.js';
 
 /** A response body, described before it is opened. */
 export interface Body {

@@ -1,15 +1,15 @@
 import { STATUS_CODES } from 'node:http';
 import { Readable } from 'node:stream';
-import type { FileSource } from '../files/download-file.js';
-import type { Snapshot } from '../files/snapshot.js';
-import { readSnapshot } from '../files/take-snapshot.js';
-import { asciiUrl } from '../http/url.js';
-import { bodyOf } from '../response/body.js';
-import type { Plan } from '../response/plan.js';
-import { BodyStream } from '../streams/body-stream.js';
-import { throttled } from '../streams/throttle.js';
-import type { Payload } from './delivery.js';
-import type { Scope } from './scope.js';
+import type { FileSource } from '../../files/file-source.js';
+import type { Snapshot } from '../../files/snapshot.js';
+import { readSnapshot } from '../../files/take-snapshot.js';
+import { asciiUrl } from '../../http/url.js';
+import { bodyOf } from './multipart-ranges.js';
+import type { Plan } from '../../response/plan.js';
+import { BodyStream } from './body-stream.js';
+import { throttled } from '../../streams/throttle.js';
+import type { Payload } from '../written-response.js';
+import type { Scope } from '../scope.js';
 
 export interface Sending {
   readonly scope: Scope;

@@ -6,8 +6,8 @@ import { checkOptions, checkValue, isRecord, type Rule } from '../check-options.
 import { ignore } from '../errors.js';
 import { MEDIA_TYPE, typeOfName } from '../http/content-type.js';
 import { canRunScript } from '../http/sandbox.js';
-import { ByteStreamReader } from '../streams/byte-stream-reader.js';
-import { contentReader, isAsyncIterable, isBlob, isInMemory, type Content } from '../streams/content.js';
+import { ByteStreamReader } from '../streams/from-node-stream.js';
+import { contentReader, isAsyncIterable, isBlob, isInMemory, type Content } from '../streams/from-content.js';
 import { checkWhole, discard, hold, isSpent, streamSpent } from '../streams/given-stream.js';
 import type { Reader } from '../streams/reader.js';
 import { SAVE_RULES, type SaveContent, type SaveOptions } from './storage.js';

@@ -1,18 +1,18 @@
-import { checkOptions, required, type Rules } from '../check-options.js';
-import { sourceError } from '../errors.js';
-import type { FileSource } from '../files/download-file.js';
-import type { FileInfo } from '../files/metadata.js';
-import { RemoteFile } from '../files/remote/remote-file.js';
-import { parseRange } from '../http/range.js';
-import { parseHttpUrl } from '../http/url.js';
-import type { Download } from '../koa/download.js';
-import { DownloadResponse } from '../response/download-response.js';
-import { mustAnswerLocally } from '../response/plan.js';
-import { represent } from '../response/representation.js';
-import { XAccelRedirectResponse, type XAccelOptions } from '../response/x-accel-redirect-response.js';
-import { aUrlPath, REMOTE_LOCATION, someOrigins } from './addresses.js';
-import type { DownloadHandler } from './intercept-downloads.js';
-import { commonRefusal, leaveToApp, type Refusal } from './refusal.js';
+import { checkOptions, required, type Rules } from '../../check-options.js';
+import { sourceError } from '../../errors.js';
+import type { FileSource } from '../../files/file-source.js';
+import type { FileInfo } from '../../files/file-info.js';
+import { RemoteFile } from '../../files/remote/remote-file.js';
+import { parseRange } from '../../http/range.js';
+import { parseHttpUrl } from '../../http/url.js';
+import type { Download } from '../../koa/download.js';
+import { DownloadResponse } from '../../response/download-response.js';
+import { mustAnswerLocally } from '../../response/plan.js';
+import { represent } from '../../response/representation.js';
+import { XAccelRedirectResponse, type XAccelOptions } from './x-accel-redirect-response.js';
+import { aUrlPath, REMOTE_LOCATION, someOrigins } from '../addresses.js';
+import type { DownloadHandler } from '../intercept-downloads.js';
+import { commonRefusal, leaveToApp, type Refusal } from '../fallback.js';
 
 /** Lets nginx fetch a file from S3 or a URL. The client never sees that URL, and no bytes pass through Node. */
 export interface RemoteOptions {

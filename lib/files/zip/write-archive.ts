@@ -1,14 +1,14 @@
 import { setMaxListeners } from 'node:events';
 import type { ByteRange } from '../../http/range.js';
-import { keptAlive } from '../../streams/keep-alive.js';
+import { keptAlive } from './trickle.js';
 import { sequence, sliced, unshifted, type Reader } from '../../streams/reader.js';
-import { Turns } from '../../streams/turns.js';
-import { computeChecksum, computeInBackground, knownChecksum } from './checksums.js';
+import { Turns } from '../../streams/time-slice.js';
+import { computeChecksum, computeInBackground, knownChecksum } from './resume-checksums.js';
 import { compressed, uncompressed } from './deflate.js';
 import { openEntry } from './open-entry.js';
-import { Output } from './output.js';
+import { Output } from './range-window.js';
 import { contentRangeOf, inPlainBlocks } from './plain-blocks.js';
-import { indexAt, type ArchivePlan, type Entry, type Layout } from './plan.js';
+import { indexAt, type ArchivePlan, type Entry, type Layout } from './layout.js';
 import { DEFAULT_CONCURRENCY, ReadAhead } from './read-ahead.js';
 import {
   CENTRAL_CRC_AT,

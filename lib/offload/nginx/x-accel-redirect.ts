@@ -1,17 +1,13 @@
 import type { DefaultContext, DefaultState, Middleware } from 'koa';
-import { aFolder, checkOptions, isRecord, missingOption, oneOf, type Rules } from '../check-options.js';
-import { urlBelow } from '../http/url.js';
-import { mustAnswerLocally } from '../response/plan.js';
-import {
-  X_ACCEL_RULES,
-  XAccelRedirectResponse,
-  type XAccelOptions,
-} from '../response/x-accel-redirect-response.js';
-import { aUrlPath } from './addresses.js';
-import { decorate, intercepting, type DownloadHandler } from './intercept-downloads.js';
-import { MEDIA_ROOT_RULES, mediaFinder, type MediaRootOptions } from './media-root.js';
-import { commonRefusal, leaveToApp, rateRefusal } from './refusal.js';
-import { remoteInterceptor, type RemoteOptions } from './remote.js';
+import { aFolder, checkOptions, isRecord, missingOption, oneOf, type Rules } from '../../check-options.js';
+import { urlBelow } from '../../http/url.js';
+import { mustAnswerLocally } from '../../response/plan.js';
+import { X_ACCEL_RULES, XAccelRedirectResponse, type XAccelOptions } from './x-accel-redirect-response.js';
+import { aUrlPath } from '../addresses.js';
+import { decorate, intercepting, type DownloadHandler } from '../intercept-downloads.js';
+import { MEDIA_ROOT_RULES, mediaFinder, type MediaRootOptions } from '../media-root.js';
+import { commonRefusal, leaveToApp, rateRefusal } from '../fallback.js';
+import { remoteInterceptor, type RemoteOptions } from './relay.js';
 
 interface Settings extends Partial<MediaRootOptions>, XAccelOptions {
   /** The reverse proxy's internal location for `mediaRoot`, such as `'/protected'`. */

@@ -9,13 +9,13 @@ import {
   oneOf,
   type Rule,
   type Rules,
-} from '../check-options.js';
-import { aUrlPath, REMOTE_LOCATION, someOrigins } from '../offload/addresses.js';
-import { apache } from './config/apache.js';
-import { caddy } from './config/caddy.js';
-import { lighttpd } from './config/lighttpd.js';
-import { nginx } from './config/nginx.js';
-import { render, type Site } from './config/site.js';
+} from '../../check-options.js';
+import { aUrlPath, REMOTE_LOCATION, someOrigins } from '../../offload/addresses.js';
+import { apache } from './apache.js';
+import { caddy } from './caddy.js';
+import { lighttpd } from './lighttpd.js';
+import { nginx } from './nginx.js';
+import { render, type Site } from './site.js';
 
 /** The reverse proxies that {@link config} supports. */
 export type Server = 'nginx' | 'apache' | 'lighttpd' | 'caddy';

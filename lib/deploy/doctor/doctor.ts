@@ -1,15 +1,15 @@
 import type { OutgoingHttpHeaders } from 'node:http';
-import { aTimeout, checkOptions, checkValue, type Rule, type Rules } from '../check-options.js';
-import { codeOf, isError } from '../errors.js';
-import { isInline } from '../http/content-disposition.js';
-import { headerFields, type HeaderFields } from '../http/header-fields.js';
-import { parseContentRange } from '../http/range.js';
-import { canRunScript } from '../http/sandbox.js';
-import { parseHttpUrl } from '../http/url.js';
-import { isStrong } from '../http/validators.js';
-import { arrivalFault, isPresignedRedirect } from './doctor/arrival.js';
-import { fault, type Fault } from './doctor/faults.js';
-import { fetchStart, type Start } from './doctor/fetch-start.js';
+import { aTimeout, checkOptions, checkValue, type Rule, type Rules } from '../../check-options.js';
+import { codeOf, isError } from '../../errors.js';
+import { isInline } from '../../http/content-disposition.js';
+import { headerFields, type HeaderFields } from '../../http/header-fields.js';
+import { parseContentRange } from '../../http/range.js';
+import { canRunScript } from '../../http/sandbox.js';
+import { parseHttpUrl } from '../../http/url.js';
+import { isStrong } from '../../http/validators.js';
+import { arrivalFault, isPresignedRedirect } from './arrival.js';
+import { fault, type Fault } from './faults.js';
+import { fetchStart, type Start } from './fetch-start.js';
 
 /** Options for {@link doctor}. */
 export interface DoctorOptions {

@@ -2,8 +2,8 @@
 import { Readable } from 'node:stream';
 import { types } from 'node:util';
 import { isRecord, isTextOrBytes } from '../check-options.js';
-import { BatchReader } from './batch-reader.js';
-import { ByteStreamReader } from './byte-stream-reader.js';
+import { BatchReader } from './from-iterator.js';
+import { ByteStreamReader } from './from-node-stream.js';
 import { checkWhole, discard, hold, isWebStream } from './given-stream.js';
 import { bytesReader, type Reader } from './reader.js';
 

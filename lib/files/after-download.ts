@@ -1,5 +1,5 @@
 import { BuiltInFile, PARTS } from './built-in-file.js';
-import type { FileSource } from './download-file.js';
+import type { FileSource } from './file-source.js';
 
 /** Calls `afterDownload()` once on each file. It returns a promise only if there is something to wait for. */
 export function releaseAll(files: Set<FileSource>): Promise<void> | undefined {

@@ -1,5 +1,5 @@
-import { ignore } from '../errors.js';
-import type { Reader } from './reader.js';
+import { ignore } from '../../errors.js';
+import type { Reader } from '../../streams/reader.js';
 
 const PAUSE_MS = 200;
 /** At one byte for each pause, this lasts for almost an hour. */

@@ -1,10 +1,10 @@
 import { ServerResponse } from 'node:http';
 import { Readable } from 'node:stream';
 import { setImmediate } from 'node:timers/promises';
-import { ignore } from '../errors.js';
-import { BufferLender } from './buffer-lender.js';
+import { ignore } from '../../errors.js';
+import { BufferLender } from './buffer-pool.js';
 import { isPlainResponse } from './plain-response.js';
-import type { Reader } from './reader.js';
+import type { Reader } from '../../streams/reader.js';
 
 /** After this many bytes, other requests get a turn. A source in memory would never wait by itself. */
 const TURN_BYTES = 2 * 1024 * 1024;

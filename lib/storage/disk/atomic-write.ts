@@ -1,11 +1,11 @@
 import fs from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { codeOf, DownloadError, ignore } from '../errors.js';
-import { isNameInside, realPathWithin } from '../files/disk/containment.js';
-import { isAbsent } from '../files/disk/disk-error.js';
-import { MAX_NAME_BYTES } from '../http/file-name.js';
+import { codeOf, DownloadError, ignore } from '../../errors.js';
+import { isNameInside, realPathWithin } from '../../files/disk/containment.js';
+import { isAbsent } from '../../files/disk/disk-error.js';
+import { MAX_NAME_BYTES } from '../../http/file-name.js';
 import { draftPathIn, sweepDrafts } from './drafts.js';
-import { invalidKey, withSuffix } from './keys.js';
+import { invalidKey, withSuffix } from '../keys.js';
 
 // These apply whatever the umask is, because a reverse proxy reads the files as another user.
 const FILE_MODE = 0o644;

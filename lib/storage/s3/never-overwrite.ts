@@ -7,7 +7,7 @@ import { withSuffix } from '../keys.js';
 import type { Bucket, UploadParams } from './bucket.js';
 import type { Parts } from './parts.js';
 import { inStore, isMissing, statusOf, wasRetried } from './s3-error.js';
-import { isDirectoryBucket, Upload } from './upload.js';
+import { isDirectoryBucket, Upload } from './multipart-upload.js';
 
 const ATTEMPTS = 3;
 

@@ -1,10 +1,10 @@
 // A resumed archive needs the checksums of the entries that it skips.
 import { ignore } from '../../errors.js';
 import { readerClosed } from '../../streams/reader.js';
-import { Turns } from '../../streams/turns.js';
+import { Turns } from '../../streams/time-slice.js';
 import { cacheKeyOf, recallChecksum } from './checksum-cache.js';
 import { openEntry } from './open-entry.js';
-import type { Entry } from './plan.js';
+import type { Entry } from './layout.js';
 import { mayOverlap } from './read-ahead.js';
 
 const SCRATCH_BYTES = 512 * 1024;

@@ -1,7 +1,7 @@
-import { aBoolean, orFalse, whole, type Rules } from '../check-options.js';
-import type { DownloadResponse } from './download-response.js';
-import { SEND_RULES } from './options.js';
-import { ProxiedDownloadResponse, type HandOffOptions } from './proxied-download-response.js';
+import { aBoolean, orFalse, whole, type Rules } from '../../check-options.js';
+import type { DownloadResponse } from '../../response/download-response.js';
+import { SEND_RULES } from '../../response/options.js';
+import { ProxiedDownloadResponse, type HandOffOptions } from '../../response/proxied-download-response.js';
 
 /** The other X-Accel headers that go to nginx. */
 export interface XAccelOptions {

@@ -1,5 +1,5 @@
 import { debug } from '../debug.js';
-import type { FileInfo } from '../files/metadata.js';
+import type { FileInfo } from '../files/file-info.js';
 import type { Download } from '../koa/download.js';
 import type { ResolvedOptions } from '../response/resolve-options.js';
 

@@ -1,13 +1,13 @@
 import { unlink } from 'node:fs/promises';
 import { basename, resolve } from 'node:path';
-import { aBoolean, aFolder, aString, checkOptions, checkValue, type Rules } from '../check-options.js';
-import { DownloadError, FileNotFoundError } from '../errors.js';
-import { BuiltInFile, SNAPSHOT } from './built-in-file.js';
-import { isBelow, isNameInside, resolveFile } from './disk/containment.js';
-import { isAbsent } from './disk/disk-error.js';
-import { diskSnapshot } from './disk/disk-snapshot.js';
-import { locate } from './disk/locate.js';
-import type { Intent, Snapshot, SourceScope } from './snapshot.js';
+import { aBoolean, aFolder, aString, checkOptions, checkValue, type Rules } from '../../check-options.js';
+import { DownloadError, FileNotFoundError } from '../../errors.js';
+import { BuiltInFile, SNAPSHOT } from '../built-in-file.js';
+import { isBelow, isNameInside, resolveFile } from './containment.js';
+import { isAbsent } from './disk-error.js';
+import { diskSnapshot } from './disk-snapshot.js';
+import { locate } from './locate.js';
+import type { Intent, Snapshot, SourceScope } from '../snapshot.js';
 
 /** Options for {@link LocalFile}. */
 export interface LocalFileOptions {

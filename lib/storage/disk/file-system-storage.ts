@@ -1,12 +1,12 @@
 import { resolve } from 'node:path';
-import { aBoolean, aFolder, checkOptions, required, type Rules } from '../check-options.js';
-import type { DownloadFile } from '../files/download-file.js';
-import { LocalFile } from '../files/local-file.js';
-import { urlBelow } from '../http/url.js';
-import { removeFile, writeFile } from './disk-writer.js';
-import { withChunks } from './incoming.js';
-import { checkKey, keyFault, missingFile } from './keys.js';
-import { aBaseUrl, SAVE_RULES, type SaveContent, type SaveOptions, type Storage } from './storage.js';
+import { aBoolean, aFolder, checkOptions, required, type Rules } from '../../check-options.js';
+import type { DownloadFile } from '../../files/file-source.js';
+import { LocalFile } from '../../files/disk/local-file.js';
+import { urlBelow } from '../../http/url.js';
+import { removeFile, writeFile } from './atomic-write.js';
+import { withChunks } from '../read-content.js';
+import { checkKey, keyFault, missingFile } from '../keys.js';
+import { aBaseUrl, SAVE_RULES, type SaveContent, type SaveOptions, type Storage } from '../storage.js';
 
 /** Options for {@link FileSystemStorage}. */
 export interface FileSystemStorageOptions {

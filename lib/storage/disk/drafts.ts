@@ -2,8 +2,8 @@
 import { randomUUID } from 'node:crypto';
 import fs from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { ignore } from '../errors.js';
-import { isWithin } from '../files/disk/containment.js';
+import { ignore } from '../../errors.js';
+import { isWithin } from '../../files/disk/containment.js';
 
 const DRAFT = /^\.upload-[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/;
 const STALE_MS = 24 * 3600 * 1000;

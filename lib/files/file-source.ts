@@ -1,7 +1,7 @@
 import type { Readable } from 'node:stream';
 import { isRecord, type Rule } from '../check-options.js';
 import type { ByteRange } from '../http/range.js';
-import type { FileInfo, Loose } from './metadata.js';
+import type { FileInfo, Loose } from './file-info.js';
 
 /** Options for {@link DownloadFile.stat}. */
 export interface StatOptions {

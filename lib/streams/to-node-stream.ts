@@ -1,5 +1,5 @@
 import { Readable } from 'node:stream';
-import { contentReader, type Chunks } from './content.js';
+import { contentReader, type Chunks } from './from-content.js';
 import type { Reader } from './reader.js';
 
 /** A reader as the Node stream that `open()` returns. */

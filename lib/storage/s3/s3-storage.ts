@@ -10,22 +10,22 @@ import {
   required,
   whole,
   type Rules,
-} from '../check-options.js';
-import { codeOf } from '../errors.js';
-import type { DownloadFile } from '../files/download-file.js';
-import { FILE_INFO_RULES, nullable, type FileInfo, type Loose } from '../files/metadata.js';
-import { typeOfName, UNKNOWN_TYPE } from '../http/content-type.js';
-import { parseHttpUrl } from '../http/url.js';
-import { isBlob, isInMemory } from '../streams/content.js';
-import { typeToStore, withChunks } from './incoming.js';
-import { checkKey, keyFault, MAX_KEY_BYTES, missingFile } from './keys.js';
-import { Bucket, type UploadParams } from './s3/bucket.js';
-import { MAX_PART_BYTES, MIN_PART_BYTES, Parts } from './s3/parts.js';
-import { inStore } from './s3/s3-error.js';
-import { S3File } from './s3/s3-file.js';
-import { Uploader } from './s3/uploader.js';
-import { urlMaker, type S3UrlOptions, type UrlMaker } from './s3/urls.js';
-import { aBaseUrl, type SaveContent, type SaveOptions, type Storage } from './storage.js';
+} from '../../check-options.js';
+import { codeOf } from '../../errors.js';
+import type { DownloadFile } from '../../files/file-source.js';
+import { FILE_INFO_RULES, nullable, type FileInfo, type Loose } from '../../files/file-info.js';
+import { typeOfName, UNKNOWN_TYPE } from '../../http/content-type.js';
+import { parseHttpUrl } from '../../http/url.js';
+import { isBlob, isInMemory } from '../../streams/from-content.js';
+import { typeToStore, withChunks } from '../read-content.js';
+import { checkKey, keyFault, MAX_KEY_BYTES, missingFile } from '../keys.js';
+import { Bucket, type UploadParams } from './bucket.js';
+import { MAX_PART_BYTES, MIN_PART_BYTES, Parts } from './parts.js';
+import { inStore } from './s3-error.js';
+import { S3File } from './s3-file.js';
+import { Uploader } from './never-overwrite.js';
+import { urlMaker, type S3UrlOptions, type UrlMaker } from './urls.js';
+import { aBaseUrl, type SaveContent, type SaveOptions, type Storage } from '../storage.js';
 
 /** Options for {@link S3Storage}. */
 export interface S3StorageOptions extends S3UrlOptions {

@@ -9,18 +9,18 @@ import {
   whole,
   type Rule,
   type Rules,
-} from '../check-options.js';
-import { isAsyncIterable, isIterable } from '../streams/content.js';
-import { Turns } from '../streams/turns.js';
-import { BuiltInFile, PARTS, SNAPSHOT } from './built-in-file.js';
-import type { FileSource } from './download-file.js';
-import { releaseAll } from './release.js';
-import type { Intent, Snapshot, SourceScope } from './snapshot.js';
-import { archiveReader } from './zip/archive-reader.js';
-import { describeEntries } from './zip/describe-entries.js';
-import { addEntry, toListed, type Listed, type ZipInput } from './zip/entries.js';
-import { listFolder, type FolderOptions } from './zip/folder.js';
-import { planArchive } from './zip/plan.js';
+} from '../../check-options.js';
+import { isAsyncIterable, isIterable } from '../../streams/from-content.js';
+import { Turns } from '../../streams/time-slice.js';
+import { BuiltInFile, PARTS, SNAPSHOT } from '../built-in-file.js';
+import type { FileSource } from '../file-source.js';
+import { releaseAll } from '../after-download.js';
+import type { Intent, Snapshot, SourceScope } from '../snapshot.js';
+import { archiveReader } from './write-archive.js';
+import { describeEntries } from './describe-entries.js';
+import { addEntry, toListed, type Listed, type ZipInput } from './entries.js';
+import { listFolder, type FolderOptions } from './folder.js';
+import { planArchive } from './layout.js';
 
 type EntryList = Iterable<ZipInput> | AsyncIterable<ZipInput>;
 

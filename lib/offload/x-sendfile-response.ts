@@ -1,6 +1,6 @@
 import { encodePath } from '../http/url.js';
-import type { DownloadResponse } from './download-response.js';
-import { ProxiedDownloadResponse, type HandOffOptions } from './proxied-download-response.js';
+import type { DownloadResponse } from '../response/download-response.js';
+import { ProxiedDownloadResponse, type HandOffOptions } from '../response/proxied-download-response.js';
 
 /** The web servers that support X-Sendfile. Each needs the path in a different encoding. */
 export type XSendfileServer = 'apache' | 'lighttpd';

@@ -1,9 +1,9 @@
-import { aString, aTimeout, checkOptions, type Rules } from '../check-options.js';
-import { headerFields, type HeaderFields } from '../http/header-fields.js';
-import { decodeSegment, parseHttpUrl } from '../http/url.js';
-import { FILE_INFO_RULES, type FileInfo, type Loose } from './metadata.js';
-import { HttpOrigin } from './remote/http-origin.js';
-import { RemoteFile } from './remote/remote-file.js';
+import { aString, aTimeout, checkOptions, type Rules } from '../../check-options.js';
+import { headerFields, type HeaderFields } from '../../http/header-fields.js';
+import { decodeSegment, parseHttpUrl } from '../../http/url.js';
+import { FILE_INFO_RULES, type FileInfo, type Loose } from '../file-info.js';
+import { HttpOrigin } from './http-origin.js';
+import { RemoteFile } from './remote-file.js';
 
 /** Options for {@link HttpFile}. Metadata given here is trusted. With `size`, no HEAD request is made. */
 export interface HttpFileOptions extends FileInfo {
