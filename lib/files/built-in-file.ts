@@ -3,14 +3,14 @@ import { DownloadError, FileChangedError } from '../errors.js';
 import { ReaderStream } from '../streams/to-node-stream.js';
 import type { DownloadFile, FileSource, OpenOptions, StatOptions } from './file-source.js';
 import type { FileInfo } from './file-info.js';
-import type { Intent, Snapshot, SourceScope } from './snapshot.js';
+import { TOLERANT, type Allowances, type Intent, type Snapshot, type SourceScope } from './snapshot.js';
 
 /** The method that each built-in source implements. @internal */
 export const SNAPSHOT = Symbol('snapshot');
 /** The method of a source that is made of other sources. @internal */
 export const PARTS = Symbol('parts');
-/** Carries `isLastChance` through the public `open()`, for sources that wrap a built-in one. @internal */
-export const LAST_CHANCE = Symbol('last chance');
+/** Carries a read's allowances through the public `open()`, for sources that wrap a built-in one. @internal */
+export const ALLOWANCES = Symbol('allowances');
 
 /** The snapshot behind each result of a public `stat()`, so that `open({ info })` reads that version. */
 const described = new WeakMap<object, { readonly file: BuiltInFile; readonly snapshot: Snapshot }>();
@@ -40,8 +40,8 @@ export abstract class BuiltInFile implements DownloadFile {
     if (known?.file !== this && info?.etag !== undefined && info.etag !== snapshot.info.etag) {
       throw new FileChangedError();
     }
-    const isLastChance = !info || Reflect.get(options, LAST_CHANCE) === true;
-    return new ReaderStream(await snapshot.read({ signal }, { range, isLastChance }));
+    const allowances = info ? (Reflect.get(options, ALLOWANCES) as Allowances | undefined) : TOLERANT;
+    return new ReaderStream(await snapshot.read({ signal }, { range, ...allowances }));
   }
 
   /** Keeps the path or URL out of JSON responses and logs. */

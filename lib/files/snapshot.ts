@@ -22,11 +22,20 @@ export interface Intent {
   readonly mustExist?: boolean | undefined;
 }
 
-export interface ReadOptions {
+/** The changes since the snapshot that a read accepts. Any other change is a `FileChangedError`. */
+export interface Allowances {
+  /** A file on disk may have been appended to, as a busy log is at every look. Its old bytes are read. */
+  readonly allowGrowth?: boolean | undefined;
+  /** An origin may generate its content anew for each request. No length, ETag or date is then promised. */
+  readonly allowRegeneration?: boolean | undefined;
+}
+
+/** For a read that cannot start again from a new snapshot, or for which that has not helped. */
+export const TOLERANT: Allowances = { allowGrowth: true, allowRegeneration: true };
+
+export interface ReadOptions extends Allowances {
   /** Given only if the file is seekable. */
   readonly range?: ByteRange | undefined;
-  /** Set if starting again is impossible or has not helped. A source then tolerates harmless changes. */
-  readonly isLastChance?: boolean | undefined;
 }
 
 /** What matters if nginx is to fetch a remote file in our place. */

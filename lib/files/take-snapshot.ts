@@ -2,7 +2,7 @@ import { FileChangedError } from '../errors.js';
 import { lengthOf } from '../http/range.js';
 import { readerOf } from '../streams/to-node-stream.js';
 import { exactly, type Reader } from '../streams/reader.js';
-import { BuiltInFile, LAST_CHANCE, remember, SNAPSHOT, snapshotBehind } from './built-in-file.js';
+import { BuiltInFile, ALLOWANCES, remember, SNAPSHOT, snapshotBehind } from './built-in-file.js';
 import type { FileSource, StatOptions } from './file-source.js';
 import { toFileInfo, type FileInfo } from './file-info.js';
 import {
@@ -41,8 +41,8 @@ function adapt(file: FileSource, info: FileInfo): Snapshot {
   return {
     info: toFileInfo(info),
     relay: snapshotBehind(info)?.relay,
-    async read(scope, { range, isLastChance }) {
-      const options = Object.assign(new LazySignal(scope), { range, info, [LAST_CHANCE]: isLastChance });
+    async read(scope, { range, ...allowances }) {
+      const options = Object.assign(new LazySignal(scope), { range, info, [ALLOWANCES]: allowances });
       try {
         return readerOf(await file.open(options));
       } catch (error) {

@@ -19,7 +19,7 @@ import {
   xAccelHeaders,
   type XAccelOptions,
 } from '../offload/nginx/x-accel-redirect-response.js';
-import { bodyOf, headerOf, type TestResponse } from './received.js';
+import { bytesOf, headerOf, type TestResponse } from './received.js';
 
 /** What every assertion can check. A field that is left out is not checked. */
 export interface ExpectedHeaders {
@@ -86,7 +86,7 @@ export async function assertDownload(response: TestResponse, expected: ExpectedD
     }
   }
   assertHeaders(response, expected);
-  if (expected.content !== undefined) assertContent(await bodyOf(response), toBuffer(expected.content));
+  if (expected.content !== undefined) assertContent(await bytesOf(response), toBuffer(expected.content));
 }
 
 /**

@@ -23,7 +23,7 @@ export function headerOf(response: TestResponse, name: string): string | undefin
 }
 
 /** Leaves a fetch response's own body for the test to read. */
-export async function bodyOf(response: TestResponse): Promise<Buffer> {
+export async function bytesOf(response: TestResponse): Promise<Buffer> {
   if ('clone' in response) return Buffer.from(await response.clone().arrayBuffer());
   if (Buffer.isBuffer(response.body)) return response.body;
   // What supertest could not decode as UTF-8 is lost.

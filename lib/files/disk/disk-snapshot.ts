@@ -58,7 +58,7 @@ class DiskSnapshot implements Snapshot {
     return isSettled ? `disk ${dev} ${ino} ${size} ${mtimeMs} ${ctimeMs} ${path}` : undefined;
   }
 
-  async read(_scope: SourceScope, { range, isLastChance = false }: ReadOptions): Promise<Reader> {
+  async read(_scope: SourceScope, { range, allowGrowth = false }: ReadOptions): Promise<Reader> {
     const [found, key] = [this.#found, this.#cacheKey];
     const { start, end } = range ?? { start: 0, end: found.stats.size - 1 };
     const cached = key === undefined ? undefined : recall(key, found.stats);
@@ -66,7 +66,7 @@ class DiskSnapshot implements Snapshot {
     const bytes = found.stats.size <= SMALL_FILE_BYTES ? await this.#readSmall() : undefined;
     if (bytes) return bytesReader(range ? bytes.subarray(start, end + 1) : bytes, SMALL_FILE_BYTES);
     // A busy log is longer at every look, so no attempt would ever find it as it was described.
-    return openDiskReader(found, { start, end }, isLastChance);
+    return openDiskReader(found, { start, end }, allowGrowth);
   }
 
   async #readSmall(): Promise<Buffer | undefined> {

@@ -43,8 +43,10 @@ export class RemoteSnapshot implements Snapshot {
       : JSON.stringify([this.#remote.origin.address, this.#described.size, version]);
   }
 
-  async read(scope: SourceScope, { range, isLastChance = false }: ReadOptions): Promise<Reader> {
-    const { reader, info } = await this.#fetch(scope, range, (now) => this.#checkVersion(now, isLastChance));
+  async read(scope: SourceScope, { range, allowRegeneration = false }: ReadOptions): Promise<Reader> {
+    const { reader, info } = await this.#fetch(scope, range, (now) =>
+      this.#checkVersion(now, allowRegeneration),
+    );
     const resuming = this.#resuming(scope, reader, info, range);
     const { size, crc32 } = info;
     if (range || crc32 === undefined) return resuming;
@@ -83,7 +85,7 @@ export class RemoteSnapshot implements Snapshot {
     }
   }
 
-  #checkVersion(now: FileInfo, isLastChance: boolean): void {
+  #checkVersion(now: FileInfo, allowRegeneration: boolean): void {
     const { known } = this.#remote;
     if (differ(known.size, now.size)) {
       throw upstreamFailed(
@@ -91,12 +93,12 @@ export class RemoteSnapshot implements Snapshot {
       );
     }
     const hasChanged = this.#said
-      ? isOther(this.#said, now, isLastChance && this.#isCurrentTime(this.#said.lastModified))
+      ? isOther(this.#said, now, allowRegeneration && this.#isCurrentTime(this.#said.lastModified))
       : Object.keys(this.info).length > 0 && differ(this.info.encoding ?? '', now.encoding);
     if (hasChanged) {
       // An origin that differs twice generates its content each time, so no length or ETag can be promised.
       const { contentType, encoding, [SUGGESTED_NAME]: name } = now;
-      const said = isLastChance ? { contentType, encoding, [SUGGESTED_NAME]: name } : now;
+      const said = allowRegeneration ? { contentType, encoding, [SUGGESTED_NAME]: name } : now;
       throw new SupersededError(new RemoteSnapshot(this.#remote, { ...said, ...known }, said));
     }
     // Further ranges of this download must come from the same version.

@@ -1,6 +1,7 @@
 import type { ByteRange } from '../../http/range.js';
 import { checksummed, wrongChecksum } from '../../streams/checksum.js';
 import { bytesReader, readerClosed, sliced, type Reader } from '../../streams/reader.js';
+import { TOLERANT } from '../snapshot.js';
 import { readSnapshot } from '../take-snapshot.js';
 import { cacheKeyOf, rememberChecksum } from './checksum-cache.js';
 import { entryError } from './describe-entries.js';
@@ -18,7 +19,7 @@ export async function openEntry(entry: Entry, signal: AbortSignal, range?: ByteR
   const seek = entry.isSeekable ? part : undefined;
   // The key is taken before the read, because only then does it vouch for what is read.
   const key = seek || entry.isStored ? undefined : cacheKeyOf(snapshot);
-  const source = await readSnapshot(snapshot, { signal }, { range: seek, isLastChance: true }).catch(
+  const source = await readSnapshot(snapshot, { signal }, { range: seek, ...TOLERANT }).catch(
     (error: unknown) => {
       throw entryError(name, error);
     },

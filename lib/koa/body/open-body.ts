@@ -1,7 +1,7 @@
 import { STATUS_CODES } from 'node:http';
 import { Readable } from 'node:stream';
 import type { FileSource } from '../../files/file-source.js';
-import type { Snapshot } from '../../files/snapshot.js';
+import type { Allowances, Snapshot } from '../../files/snapshot.js';
 import { readSnapshot } from '../../files/take-snapshot.js';
 import { asciiUrl } from '../../http/url.js';
 import { bodyOf } from './multipart-ranges.js';
@@ -15,7 +15,7 @@ export interface Sending {
   readonly scope: Scope;
   readonly snapshot: Snapshot;
   readonly limitRate: number | false | undefined;
-  readonly isLastChance: boolean;
+  readonly allowances: Allowances;
   /** Handles a failure after the first byte, when it is too late for an error status. */
   readonly onFailure: (error: unknown, body: Readable) => void;
 }
@@ -44,9 +44,9 @@ export async function contentPayload(
   plan: Extract<Plan, { kind: 'content' }>,
   sending: Sending,
 ): Promise<Payload> {
-  const { scope, snapshot, limitRate, isLastChance } = sending;
+  const { scope, snapshot, limitRate, allowances } = sending;
   const content = bodyOf(plan, snapshot.info.size, (range) =>
-    readSnapshot(snapshot, scope, { range, isLastChance }),
+    readSnapshot(snapshot, scope, { range, ...allowances }),
   );
   const { length, headers } = content;
   const source = await content.open();
