@@ -5,10 +5,10 @@ import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { mock } from 'node:test';
 import test from 'ava';
-import { downloadView, LocalFile, VirtualFile, ZipFile } from '../../lib/index.js';
-import { pathOf, serve } from '../helpers/app.js';
-import { until } from '../helpers/client.js';
-import { folder, MODIFIED, noise } from '../helpers/files.js';
+import { downloadView, LocalFile, VirtualFile, ZipFile } from '../../../lib/index.js';
+import { pathOf, serve } from '../../helpers/app.js';
+import { until } from '../../helpers/client.js';
+import { folder, MODIFIED, noise } from '../../helpers/files.js';
 
 /** A folder whose files have one date and count as settled, so that every cache takes them. */
 async function settled(t, files) {

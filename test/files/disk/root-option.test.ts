@@ -2,9 +2,9 @@ import fs from 'node:fs';
 import { join } from 'node:path';
 import { mock } from 'node:test';
 import test from 'ava';
-import { downloadView, LocalFile } from '../../lib/index.js';
-import { pathOf, serve, urlPath } from '../helpers/app.js';
-import { folder, noise } from '../helpers/files.js';
+import { downloadView, LocalFile } from '../../../lib/index.js';
+import { pathOf, serve, urlPath } from '../../helpers/app.js';
+import { folder, noise } from '../../helpers/files.js';
 
 async function start(t, files) {
   const top = await folder(t, files);

@@ -1,11 +1,11 @@
 import { gzipSync } from 'node:zlib';
 import test from 'ava';
-import { downloadView, HttpFile } from '../../lib/index.js';
-import { serve } from '../helpers/app.js';
-import { abandon, begin, finish, until } from '../helpers/client.js';
-import { noise } from '../helpers/files.js';
-import { origin, sendBytes } from '../helpers/origin.js';
-import { freePort } from '../helpers/programs.js';
+import { downloadView, HttpFile } from '../../../lib/index.js';
+import { serve } from '../../helpers/app.js';
+import { abandon, begin, finish, until } from '../../helpers/client.js';
+import { noise } from '../../helpers/files.js';
+import { origin, sendBytes } from '../../helpers/origin.js';
+import { freePort } from '../../helpers/programs.js';
 
 const HELLO = Buffer.from('hello');
 

@@ -4,9 +4,9 @@ import { realpath } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { promisify } from 'node:util';
 import test from 'ava';
-import { downloadView, LocalFile, sendfile, ZipFile } from '../../lib/index.js';
-import { pathOf, serve } from '../helpers/app.js';
-import { folder } from '../helpers/files.js';
+import { downloadView, LocalFile, sendfile, ZipFile } from '../../../lib/index.js';
+import { pathOf, serve } from '../../helpers/app.js';
+import { folder } from '../../helpers/files.js';
 
 const ROUNDS = 40;
 const AT_ONCE = 8;

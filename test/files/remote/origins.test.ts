@@ -1,11 +1,11 @@
 // What real origins do.
 import { buffer } from 'node:stream/consumers';
 import test from 'ava';
-import { downloadView, HttpFile, ZipFile } from '../../lib/index.js';
-import { serve } from '../helpers/app.js';
-import { savedName } from '../helpers/client.js';
-import { noise } from '../helpers/files.js';
-import { origin, sendBytes } from '../helpers/origin.js';
+import { downloadView, HttpFile, ZipFile } from '../../../lib/index.js';
+import { serve } from '../../helpers/app.js';
+import { savedName } from '../../helpers/client.js';
+import { noise } from '../../helpers/files.js';
+import { origin, sendBytes } from '../../helpers/origin.js';
 
 const CONTENT = noise(1_000_000);
 

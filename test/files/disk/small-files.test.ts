@@ -3,9 +3,9 @@ import { rename, rm, symlink, utimes, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { mock } from 'node:test';
 import test from 'ava';
-import { downloadView, FileSystemStorage, LocalFile } from '../../lib/index.js';
-import { afterwards, pathOf, serve } from '../helpers/app.js';
-import { folder, noise } from '../helpers/files.js';
+import { downloadView, FileSystemStorage, LocalFile } from '../../../lib/index.js';
+import { afterwards, pathOf, serve } from '../../helpers/app.js';
+import { folder, noise } from '../../helpers/files.js';
 
 /** Serves a folder with the clock a minute ahead, so that its files count as settled. */
 async function start(t, files, { ahead = 60_000, file, outer = [] } = {}) {

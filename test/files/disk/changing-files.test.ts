@@ -4,10 +4,10 @@ import { basename, join } from 'node:path';
 import { mock } from 'node:test';
 import { runInNewContext } from 'node:vm';
 import test from 'ava';
-import { downloadView, FileSystemStorage, LocalFile, xAccelRedirect } from '../../lib/index.js';
-import { pathOf, serve, urlPath } from '../helpers/app.js';
-import { begin, finish } from '../helpers/client.js';
-import { folder, noise } from '../helpers/files.js';
+import { downloadView, FileSystemStorage, LocalFile, xAccelRedirect } from '../../../lib/index.js';
+import { pathOf, serve, urlPath } from '../../helpers/app.js';
+import { begin, finish } from '../../helpers/client.js';
+import { folder, noise } from '../../helpers/files.js';
 
 const serveRoot = (t, root, ...outer) =>
   serve(

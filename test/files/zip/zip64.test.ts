@@ -2,10 +2,10 @@ import { execFileSync } from 'node:child_process';
 import { open } from 'node:fs/promises';
 import { join } from 'node:path';
 import { crc32 } from 'node:zlib';
-import { centralHeader, endRecords, localHeader } from '../../lib/files/zip/records.js';
-import { ZipFile } from '../../lib/index.js';
-import { folder, plainFile } from '../helpers/files.js';
-import { testWith } from '../helpers/programs.js';
+import { centralHeader, endRecords, localHeader } from '../../../lib/files/zip/records.js';
+import { ZipFile } from '../../../lib/index.js';
+import { folder, plainFile } from '../../helpers/files.js';
+import { testWith } from '../../helpers/programs.js';
 
 const READ = `
 import sys, zipfile

@@ -13,10 +13,10 @@ import {
 } from 'node:fs/promises';
 import { join } from 'node:path';
 import test from 'ava';
-import { downloads, downloadView, LocalFile, sendfile, xAccelRedirect, ZipFile } from '../../lib/index.js';
-import { afterwards, KOAS, pathOf, serve, serveOn, urlPath } from '../helpers/app.js';
-import { abandon, begin, finish, request, until } from '../helpers/client.js';
-import { folder, noise } from '../helpers/files.js';
+import { downloads, downloadView, LocalFile, sendfile, xAccelRedirect, ZipFile } from '../../../lib/index.js';
+import { afterwards, KOAS, pathOf, serve, serveOn, urlPath } from '../../helpers/app.js';
+import { abandon, begin, finish, request, until } from '../../helpers/client.js';
+import { folder, noise } from '../../helpers/files.js';
 
 // More than the system's socket buffers hold, so that a client that waits is in the middle of it.
 const CONTENT = noise(30_000_000);

@@ -7,8 +7,8 @@ import { mock } from 'node:test';
 import { promisify } from 'node:util';
 import test from 'ava';
 import yauzl from 'yauzl';
-import { takeSnapshot } from '../../lib/files/take-snapshot.js';
-import { cacheKeyOf, recallChecksum } from '../../lib/files/zip/checksum-cache.js';
+import { takeSnapshot } from '../../../lib/files/take-snapshot.js';
+import { cacheKeyOf, recallChecksum } from '../../../lib/files/zip/checksum-cache.js';
 import {
   downloadView,
   FileSystemStorage,
@@ -21,11 +21,11 @@ import {
   xAccelRedirect,
   xSendfile,
   ZipFile,
-} from '../../lib/index.js';
-import { beforehand, serve } from '../helpers/app.js';
-import { request, until } from '../helpers/client.js';
-import { buildTree, treePlans } from '../helpers/folder-trees.js';
-import { forAll } from '../helpers/property.js';
+} from '../../../lib/index.js';
+import { beforehand, serve } from '../../helpers/app.js';
+import { request, until } from '../../helpers/client.js';
+import { buildTree, treePlans } from '../../helpers/folder-trees.js';
+import { forAll } from '../../helpers/property.js';
 
 const POINTERS = ['x-accel-redirect', 'x-sendfile', 'location'];
 const FILE_HEADERS = [...POINTERS, 'etag', 'last-modified', 'content-disposition', 'content-range'];

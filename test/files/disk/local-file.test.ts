@@ -6,10 +6,10 @@ import { text } from 'node:stream/consumers';
 import Router from '@koa/router';
 import test from 'ava';
 import fc from 'fast-check';
-import { downloadView, FileNotFoundError, LocalFile } from '../../lib/index.js';
-import { pathOf, serve, urlPath } from '../helpers/app.js';
-import { folder } from '../helpers/files.js';
-import { forAll } from '../helpers/property.js';
+import { downloadView, FileNotFoundError, LocalFile } from '../../../lib/index.js';
+import { pathOf, serve, urlPath } from '../../helpers/app.js';
+import { folder } from '../../helpers/files.js';
+import { forAll } from '../../helpers/property.js';
 
 async function tree(t) {
   const top = await folder(t, {
