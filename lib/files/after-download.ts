@@ -5,11 +5,14 @@ import type { FileSource } from './file-source.js';
 export function releaseAll(files: Set<FileSource>): Promise<void> | undefined {
   const pending: Promise<unknown>[] = [];
   for (const file of files) {
-    // An archive's entries join the set, because one of them may be in it already.
     const parts = file instanceof BuiltInFile ? file[PARTS]?.() : undefined;
-    for (const part of parts ?? []) files.add(part);
+    if (parts) {
+      // An archive's entries join the set, and this loop reaches them. One that is in it already is released once.
+      for (const part of parts) files.add(part);
+      continue;
+    }
     try {
-      const result = parts ? undefined : file.afterDownload?.();
+      const result = file.afterDownload?.();
       if (result) pending.push(Promise.resolve(result));
     } catch (error) {
       // eslint-disable-next-line @typescript-eslint/prefer-promise-reject-errors -- It is passed on as it is.
@@ -17,6 +20,11 @@ export function releaseAll(files: Set<FileSource>): Promise<void> | undefined {
     }
   }
   if (pending.length === 0) return undefined;
-  // One failure must not end the wait for the others.
-  return Promise.allSettled(pending).then(() => Promise.all(pending).then(() => undefined));
+  return waitForAll(pending);
+}
+
+/** Rejects with the first failure, but only when the others have ended too. */
+async function waitForAll(pending: Promise<unknown>[]): Promise<void> {
+  await Promise.allSettled(pending);
+  await Promise.all(pending);
 }

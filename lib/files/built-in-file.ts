@@ -1,19 +1,14 @@
 import { Stream, type Readable } from 'node:stream';
-import { DownloadError, FileChangedError } from '../errors.js';
-import { ReaderStream } from '../streams/to-node-stream.js';
+import { DownloadError } from '../errors.js';
 import type { DownloadFile, FileSource, OpenOptions, StatOptions } from './file-source.js';
 import type { FileInfo } from './file-info.js';
-import { TOLERANT, type Allowances, type Intent, type Snapshot, type SourceScope } from './snapshot.js';
+import type { Intent, Snapshot, SourceScope } from './snapshot.js';
+import { infoForStat, streamForOpen } from './stat-and-open.js';
 
 /** The method that each built-in source implements. @internal */
 export const SNAPSHOT = Symbol('snapshot');
 /** The method of a source that is made of other sources. @internal */
 export const PARTS = Symbol('parts');
-/** Carries a read's allowances through the public `open()`, for sources that wrap a built-in one. @internal */
-export const ALLOWANCES = Symbol('allowances');
-
-/** The snapshot behind each result of a public `stat()`, so that `open({ info })` reads that version. */
-const described = new WeakMap<object, { readonly file: BuiltInFile; readonly snapshot: Snapshot }>();
 
 /** The base of the library's own sources. It derives `stat()` and `open()` from their snapshots. */
 export abstract class BuiltInFile implements DownloadFile {
@@ -28,20 +23,12 @@ export abstract class BuiltInFile implements DownloadFile {
 
   /** Describes the file without reading it. Rejects with `FileNotFoundError` if it does not exist. */
   async stat({ signal }: StatOptions = {}): Promise<FileInfo> {
-    return remember(this, await this[SNAPSHOT]({ signal }, {}));
+    return infoForStat(this, await this[SNAPSHOT]({ signal }, {}));
   }
 
   /** Returns the content. With `info` from `stat()`, it rejects with `FileChangedError` if the file has changed. */
   async open(options: OpenOptions = {}): Promise<Readable> {
-    const { range, info, signal } = options;
-    const known = info && described.get(info);
-    const snapshot =
-      known?.file === this ? known.snapshot : await this[SNAPSHOT]({ signal }, { expected: info ?? {} });
-    if (known?.file !== this && info?.etag !== undefined && info.etag !== snapshot.info.etag) {
-      throw new FileChangedError();
-    }
-    const allowances = info ? (Reflect.get(options, ALLOWANCES) as Allowances | undefined) : TOLERANT;
-    return new ReaderStream(await snapshot.read({ signal }, { range, ...allowances }));
+    return streamForOpen(this, options, (scope, intent) => this[SNAPSHOT](scope, intent));
   }
 
   /** Keeps the path or URL out of JSON responses and logs. */
@@ -50,11 +37,12 @@ export abstract class BuiltInFile implements DownloadFile {
   }
 }
 
-// Koa sends any other object as JSON. It pipes a stream, and so gets an error that says what is missing.
-Object.setPrototypeOf(
-  BuiltInFile.prototype,
-  Object.create(Stream.prototype, { pipe: { value: notDelivered, writable: true } }) as object,
-);
+// An app may set a source as `ctx.body` and forget our middleware. Koa 2 and 3 would send a plain object as JSON, with
+// status 200. So a source poses as a stream: Koa pipes it, and gets an error that says what is missing.
+const undeliveredStream = Object.create(Stream.prototype, {
+  pipe: { value: notDelivered, writable: true },
+}) as object;
+Object.setPrototypeOf(BuiltInFile.prototype, undeliveredStream);
 
 /** Koa pipes a download or a source only if none of our middleware has delivered it. @internal */
 export function notDelivered(): never {
@@ -63,16 +51,4 @@ export function notDelivered(): never {
       'middleware that reads the body before that. If you call sendfile() or next(), await it.',
     { code: 'NOT_DELIVERED' },
   );
-}
-
-/** Returns a copy of a snapshot's info by which `open()` finds the snapshot again. @internal */
-export function remember(file: BuiltInFile, snapshot: Snapshot): FileInfo {
-  const info = { ...snapshot.info };
-  described.set(info, { file, snapshot });
-  return info;
-}
-
-/** @internal */
-export function snapshotBehind(info: object): Snapshot | undefined {
-  return described.get(info)?.snapshot;
 }

@@ -51,21 +51,22 @@ export function nullable(rule: Rule, convert = (value: unknown): unknown => valu
 }
 
 function toNumber(value: unknown): unknown {
-  return typeof value === 'bigint' || (typeof value === 'string' && /^-?\d+$/.test(value))
-    ? Number(value)
-    : value;
+  const isDigits = typeof value === 'string' && /^-?\d+$/.test(value);
+  return isDigits || typeof value === 'bigint' ? Number(value) : value;
 }
 
 // A signed 32-bit column, such as PostgreSQL's integer, holds half of all checksums as negative numbers.
 function toChecksum(value: unknown): unknown {
   const number = toNumber(value);
-  return typeof number === 'number' && number === (number | 0) ? number >>> 0 : number;
+  const isSigned32Bit = typeof number === 'number' && number === (number | 0);
+  return isSigned32Bit ? number >>> 0 : number;
 }
 
 function toDate(value: unknown): unknown {
-  const [, day, time, hours = '+00', minutes = '00'] =
-    (typeof value === 'string' && ISO_DATE.exec(value)) || [];
-  return day && time ? new Date(`${day}T${time}${hours}:${minutes}`) : value;
+  const match = typeof value === 'string' ? ISO_DATE.exec(value) : null;
+  if (!match) return value;
+  const [, day = '', time = '', zoneHours = '+00', zoneMinutes = '00'] = match;
+  return new Date(`${day}T${time}${zoneHours}:${zoneMinutes}`);
 }
 
 const aDate: Rule = {
@@ -89,7 +90,8 @@ export function toFileInfo(given: unknown): FileInfo {
   if (!isRecord(given)) throw new TypeError('stat() must resolve to an object such as { size }');
   const checked = (name: 'size' | 'lastModified' | 'crc32'): unknown =>
     checkValue('stat()', name, given[name], FILE_INFO_RULES[name]);
-  const text = (value: unknown): string | undefined => (typeof value === 'string' && value) || undefined;
+  const text = (value: unknown): string | undefined =>
+    typeof value === 'string' && value !== '' ? value : undefined;
   const isInvalidDate = types.isDate(given.lastModified) && !aDate.test(given.lastModified);
   return {
     size: checked('size') as number | undefined,

@@ -69,10 +69,11 @@ export class VirtualFile extends BuiltInFile {
     checkValue('VirtualFile', 'content', content, CONTENT);
     const { name, ...info } = checkOptions<VirtualFileOptions>('VirtualFile', options, RULES);
     const held = isInMemory(content) ? toBuffer(content) : content;
-    const size = Buffer.isBuffer(held) ? held.length : isBlob(held) ? held.size : undefined;
-    if (size !== undefined && (info.size ??= size) !== size) {
+    const size = sizeOf(held);
+    if (size !== undefined) info.size ??= size;
+    if (size !== undefined && info.size !== size) {
       throw new TypeError(
-        `VirtualFile: "size" is ${info.size}, but the content has ${size} bytes; leave it out`,
+        `VirtualFile: "size" is ${String(info.size)}, but the content has ${size} bytes; leave it out`,
       );
     }
     if (isBlob(held) && held.type) info.contentType ??= held.type;
@@ -92,10 +93,11 @@ export class VirtualFile extends BuiltInFile {
   async [SNAPSHOT](_scope: SourceScope, { expected }: Intent): Promise<Snapshot> {
     const content = this.#content;
     // The content never changes, so it is whichever version the caller expects.
-    const needsHash = !expected && this.#info.etag === undefined && Buffer.isBuffer(content);
-    const info = needsHash
-      ? { ...this.#info, etag: await (this.#hash ??= hashTag(content)) }
-      : (expected ?? this.#info);
+    let info = expected ?? this.#info;
+    if (!expected && info.etag === undefined && Buffer.isBuffer(content)) {
+      this.#hash ??= hashTag(content);
+      info = { ...info, etag: await this.#hash };
+    }
     return { info, read: (scope, { range }) => this.#read(scope, range) };
   }
 
@@ -109,6 +111,11 @@ export class VirtualFile extends BuiltInFile {
     this.#isStreamTaken = true;
     return contentReader(content);
   }
+}
+
+function sizeOf(content: unknown): number | undefined {
+  if (Buffer.isBuffer(content)) return content.length;
+  return isBlob(content) ? content.size : undefined;
 }
 
 const STEP_BYTES = 1024 * 1024;
