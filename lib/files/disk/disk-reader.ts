@@ -14,13 +14,14 @@ const TAIL_BYTES = 4096;
 /** The first chunk is read before a buffer can be borrowed. It is small, because it stays in memory for long. */
 const FIRST_BYTES = 2048;
 
-/** Opens the version of a file that was located. It refuses any other, except a longer one if `mayGrow` is set. */
-export function openDiskReader(found: Located, range: ByteRange, mayGrow: boolean): Promise<Reader> {
+/** Opens the version of a file that was located. It refuses any other, except a longer one if `allowGrowth` is set. */
+export function openDiskReader(found: Located, range: ByteRange, allowGrowth: boolean): Promise<Reader> {
   const { path, stats } = found;
   return withOpenFile(path, async (fd) => {
     const [now, tail] = await Promise.all([fstat(fd), tailChecksum(fd, stats)]);
-    const isAcceptable = isSameVersion(stats, now) || (mayGrow && hasGrown(stats, now));
-    if (!isAcceptable || (found.fingerprint ?? tail) !== tail) throw new FileChangedError();
+    const isAcceptable = isSameVersion(stats, now) || (allowGrowth && hasGrown(stats, now));
+    const hasOtherTail = found.fingerprint !== undefined && found.fingerprint !== tail;
+    if (!isAcceptable || hasOtherTail) throw new FileChangedError();
     return new DiskReader(fd, stats, range, tail);
   });
 }
@@ -51,8 +52,10 @@ function tailChecksum(fd: number, { size }: Version): Promise<number> {
 }
 
 async function checksumAt(fd: number, position: number, length: number): Promise<number> {
+  if (length === 0) return 0;
   const buffer = Buffer.allocUnsafe(length);
-  return length === 0 ? 0 : crc32(buffer.subarray(0, await read(fd, buffer, length, position)));
+  const bytesRead = await read(fd, buffer, length, position);
+  return crc32(buffer.subarray(0, bytesRead));
 }
 
 class DiskReader implements Reader {
@@ -79,12 +82,7 @@ class DiskReader implements Reader {
     this.#isReading = true;
     try {
       const left = Math.min(this.#range.end + 1, this.#stats.size) - this.#position;
-      if (left > 0) {
-        return await this.#next(
-          lend?.() ?? Buffer.allocUnsafe(Math.min(left, this.#head.length > 0 ? CHUNK_BYTES : FIRST_BYTES)),
-          left,
-        );
-      }
+      if (left > 0) return await this.#readInto(lend?.() ?? this.#ownBuffer(left), left);
       if (await this.#wasRewritten()) throw modified();
       return undefined;
     } catch (error) {
@@ -106,7 +104,12 @@ class DiskReader implements Reader {
     if (this.#isClosed && !this.#isReading) close(this.#fd);
   }
 
-  async #next(buffer: Buffer, left: number): Promise<Buffer> {
+  #ownBuffer(left: number): Buffer {
+    const isFirstRead = this.#head.length === 0;
+    return Buffer.allocUnsafe(Math.min(left, isFirstRead ? FIRST_BYTES : CHUNK_BYTES));
+  }
+
+  async #readInto(buffer: Buffer, left: number): Promise<Buffer> {
     const bytesRead = await read(this.#fd, buffer, Math.min(left, buffer.length), this.#position);
     if (bytesRead === 0) throw modified();
     this.#position += bytesRead;
@@ -120,15 +123,14 @@ class DiskReader implements Reader {
   }
 
   async #wasRewritten(): Promise<boolean> {
-    const [fd, before] = [this.#fd, this.#stats];
+    const fd = this.#fd;
+    const before = this.#stats;
     const now = await fstat(fd);
     if (!isSameVersion(before, now) && !hasGrown(before, now)) return true;
     // A new ctime alone may mean a harmless rename, or a writer that has set the old mtime again.
     if (now.size === before.size && now.ctimeMs === before.ctimeMs) return false;
-    return (
-      (await tailChecksum(fd, before)) !== this.#tail ||
-      (await checksumAt(fd, this.#range.start, this.#head.length)) !== this.#head.checksum
-    );
+    if ((await tailChecksum(fd, before)) !== this.#tail) return true;
+    return (await checksumAt(fd, this.#range.start, this.#head.length)) !== this.#head.checksum;
   }
 }
 

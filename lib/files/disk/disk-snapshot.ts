@@ -53,19 +53,21 @@ class DiskSnapshot implements Snapshot {
     const { path, stats } = this.#found;
     const { dev, ino, size, mtimeMs, ctimeMs } = stats;
     // A second write within one tick of the file system's clock would keep the same timestamps.
-    const tickMs = ctimeMs % 1000 === 0 ? COARSE_TICK_MS : FINE_TICK_MS;
+    const hasWholeSeconds = ctimeMs % 1000 === 0;
+    const tickMs = hasWholeSeconds ? COARSE_TICK_MS : FINE_TICK_MS;
     const isSettled = this.#cacheKey !== undefined && Date.now() - ctimeMs > tickMs;
     return isSettled ? `disk ${dev} ${ino} ${size} ${mtimeMs} ${ctimeMs} ${path}` : undefined;
   }
 
   async read(_scope: SourceScope, { range, allowGrowth = false }: ReadOptions): Promise<Reader> {
-    const [found, key] = [this.#found, this.#cacheKey];
+    const found = this.#found;
+    const key = this.#cacheKey;
     const { start, end } = range ?? { start: 0, end: found.stats.size - 1 };
     const cached = key === undefined ? undefined : recall(key, found.stats);
     if (cached) return sharedBytesReader(cached.subarray(start, end + 1));
     const bytes = found.stats.size <= SMALL_FILE_BYTES ? await this.#readSmall() : undefined;
     if (bytes) return bytesReader(range ? bytes.subarray(start, end + 1) : bytes, SMALL_FILE_BYTES);
-    // A busy log is longer at every look, so no attempt would ever find it as it was described.
+    // The file is large, or it was touched while it was read whole. The reader decides whether that was harmless.
     return openDiskReader(found, { start, end }, allowGrowth);
   }
 

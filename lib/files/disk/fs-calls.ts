@@ -49,12 +49,12 @@ function shared<Value>(
 ): (path: string) => Promise<Value> {
   const waiting = new Map<string, Promise<Value>>();
   return (path) => {
-    const answer =
-      waiting.get(path) ??
-      call<Value>((done) => {
-        waiting.delete(path);
-        start(path, done);
-      });
+    const queued = waiting.get(path);
+    if (queued) return queued;
+    const answer = call<Value>((done) => {
+      waiting.delete(path);
+      start(path, done);
+    });
     waiting.set(path, answer);
     return answer;
   };
@@ -62,7 +62,8 @@ function shared<Value>(
 
 /** Starts the calls of one turn of the event loop together: waking a thread costs more than most of them. */
 function soon(start: () => void): void {
-  if (queue.push(start) === 1) setImmediate(startAll);
+  if (queue.length === 0) setImmediate(startAll);
+  queue.push(start);
 }
 
 function startAll(): void {

@@ -26,7 +26,9 @@ export function hasGrown(before: Version, now: Version): boolean {
 
 // On Windows, `lstat` and `fstat` can report different devices for one file. Node 22.12 to 22.16 gives 0 for one.
 function isSameFile(a: Version, b: Version): boolean {
-  return a.ino === b.ino && (a.dev === b.dev || a.dev === 0 || b.dev === 0 || process.platform === 'win32');
+  if (a.ino !== b.ino) return false;
+  const canCompareDevices = a.dev !== 0 && b.dev !== 0 && process.platform !== 'win32';
+  return !canCompareDevices || a.dev === b.dev;
 }
 
 /** Finds the regular file at an absolute path. With `root`, its real path must be inside that folder. */

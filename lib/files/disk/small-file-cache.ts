@@ -6,6 +6,8 @@ import { isSameVersion, type Located, type Version } from './locate.js';
 export const SMALL_FILE_BYTES = 256 * 1024;
 const MAX_CACHED_FILES = 1024;
 const MAX_CACHED_BYTES = 8 * 1024 * 1024;
+/** The share of new files that a full cache takes in. */
+const ADMISSION_RATE = 1 / 16;
 
 /** Timestamps can be as coarse as 2 s, on FAT. A file that is younger than this could change again and keep them. */
 export const COARSE_TICK_MS = 2000;
@@ -27,10 +29,12 @@ function isUntouched(before: Version, now: Version): boolean {
 
 /** Offers content to the cache. Reading it must have begun at `readAt` or later. */
 export function offer(path: string, stats: Version, content: Buffer, readAt: number): void {
-  if (readAt - Math.max(stats.ctimeMs, stats.mtimeMs) <= COARSE_TICK_MS) return;
-  // Otherwise a run through many files would copy each one, only to push out those that are asked for again.
+  const ageMs = readAt - Math.max(stats.ctimeMs, stats.mtimeMs);
+  if (ageMs <= COARSE_TICK_MS) return;
+  // A full cache takes only a few new files. Otherwise a run through many files would copy each one, only to push
+  // out those that are asked for again.
   const isFull = cache.size === MAX_CACHED_FILES || cachedBytes + content.length > MAX_CACHED_BYTES;
-  if (isFull && Math.random() >= 1 / 16) return;
+  if (isFull && Math.random() >= ADMISSION_RATE) return;
   forget(path);
   // A buffer from Node's shared pool would keep the whole pool alive.
   const bytes = Buffer.allocUnsafeSlow(content.length);

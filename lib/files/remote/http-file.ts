@@ -18,6 +18,7 @@ export interface HttpFileOptions extends FileInfo {
   timeoutMs?: number | undefined;
 }
 
+/** It needs a letter, so that the end of a version number such as `v1.2` does not count. */
 const EXTENSION = /\.(?=\d*[a-z])[a-z\d]{1,12}$/i;
 
 const RULES: Rules<HttpFileOptions> = {

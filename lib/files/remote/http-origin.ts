@@ -53,13 +53,13 @@ export class HttpOrigin implements Origin {
     head?.response.resume();
     if (head && hasUsableLength(head.response)) return this.#probed(head.response, head.url);
 
-    // Origins refuse HEAD in many ways: 405, 501, 403 for a URL that is signed for GET, or 404 for lack of a route.
+    // Origins refuse HEAD in many ways: 405, 501, 404 for lack of a route, or 403 for a URL that is signed for GET
+    // (as Swift 2.30 does). A GET for the first byte gives the same facts.
     const { response, url } = await this.#request('GET', { range: 'bytes=0-0' }, signal);
     response.destroy();
     // Only an empty file has no first byte.
-    return response.statusCode === 416
-      ? { ...this.#probed(response, url), info: { size: 0 } }
-      : this.#probed(checked(response), url);
+    if (response.statusCode === 416) return { ...this.#probed(response, url), info: { size: 0 } };
+    return this.#probed(checked(response), url);
   }
 
   #probed(response: IncomingMessage, location: URL): Probed {
@@ -95,6 +95,7 @@ export class HttpOrigin implements Origin {
       response.destroy();
       const next = parseHttpUrl(encodeBytes(response.headers.location), url);
       if (!next) throw upstreamFailed('redirected to something other than an http or https URL');
+      // The app's headers may hold credentials, which are not for another origin to see.
       if (next.origin !== url.origin) own = {};
       url = next;
     }
@@ -110,8 +111,10 @@ function send(url: URL, options: http.RequestOptions): Promise<IncomingMessage> 
       resolve(response);
     });
     request.on('error', (error) => {
-      // The origin closed an idle connection just as it was being used again.
-      if (!isAnswered && request.reusedSocket && codeOf(error) === 'ECONNRESET') resolve(send(url, options));
+      // An origin may close an idle connection just as it is used again. Node keeps connections alive by default
+      // (19 and later), and leaves the retry to us: https://github.com/nodejs/node/commit/8915b15f8c
+      const wasStaleConnection = !isAnswered && request.reusedSocket && codeOf(error) === 'ECONNRESET';
+      if (wasStaleConnection) resolve(send(url, options));
       else reject(error);
     });
     request.end();
@@ -120,8 +123,11 @@ function send(url: URL, options: http.RequestOptions): Promise<IncomingMessage> 
 
 // Some origins answer every HEAD with a length of 0, and some give the size only in a range response.
 function hasUsableLength({ statusCode, headers }: IncomingMessage): boolean {
+  if (statusCode !== 200) return false;
   const length = headers['content-length'];
-  return statusCode === 200 && (length === undefined ? headers['accept-ranges'] !== 'bytes' : length !== '0');
+  if (length !== undefined) return length !== '0';
+  // If the origin has no ranges either, a second request would tell no more.
+  return headers['accept-ranges'] !== 'bytes';
 }
 
 function checked(response: IncomingMessage): IncomingMessage {
@@ -147,9 +153,9 @@ function infoOf({ statusCode, headers }: IncomingMessage, { name, mayRename }: N
 function suggestedName(disposition: string | undefined): string | undefined {
   // Node reads header bytes as Latin-1, and many origins send UTF-8.
   const bytes = Buffer.from(disposition ?? '', 'latin1');
-  return (
-    (filenameOf(bytes.toString(isUtf8(bytes) ? 'utf8' : 'latin1')) || '').split(/[/\\]/).at(-1) || undefined
-  );
+  const path = filenameOf(bytes.toString(isUtf8(bytes) ? 'utf8' : 'latin1')) || '';
+  const lastSegment = path.split(/[/\\]/).at(-1);
+  return lastSegment || undefined;
 }
 
 // As browsers do, this keeps the bytes that the origin sent. `URL` would encode each of them as UTF-8 again.

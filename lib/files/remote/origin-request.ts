@@ -5,27 +5,29 @@ export function upstreamFailed(reason: string, cause?: unknown): DownloadError {
   return new DownloadError(`The file's origin ${reason}`, { code: 'UPSTREAM_FAILED', status: 502, cause });
 }
 
-export interface Patience {
+/** How long to wait for an origin's headers, or for its next bytes. */
+export interface OriginTimeout {
   readonly timeoutMs: number;
   /** Says why a request timed out, if that is not the origin's fault. */
-  readonly explain?: (() => string | undefined) | undefined;
+  readonly explainTimeout?: (() => string | undefined) | undefined;
 }
 
 /** One request to an origin. The timeout counts only while we wait for the origin, never while the client is slow. */
-export class Call {
+export class OriginRequest {
   readonly #abort = new AbortController();
-  readonly #outer: AbortSignal | undefined;
+  readonly #downloadSignal: AbortSignal | undefined;
   readonly #timer: NodeJS.Timeout;
   /** Set while we wait for a step. */
   #interrupt: ((reason: unknown) => void) | undefined;
 
-  constructor({ timeoutMs, explain }: Patience, outer: AbortSignal | undefined) {
-    outer?.throwIfAborted();
-    this.#outer = outer;
-    outer?.addEventListener('abort', this.cancel);
+  constructor({ timeoutMs, explainTimeout }: OriginTimeout, downloadSignal: AbortSignal | undefined) {
+    downloadSignal?.throwIfAborted();
+    this.#downloadSignal = downloadSignal;
+    downloadSignal?.addEventListener('abort', this.cancel);
+    // One timer serves every step. `wait()` restarts it, and it does nothing if it fires between two steps.
     this.#timer = setTimeout(() => {
       if (this.#interrupt) {
-        this.#fail(timedOut(explain?.() ?? `The file's origin sent nothing for ${timeoutMs} ms`));
+        this.#fail(timedOut(explainTimeout?.() ?? `The file's origin sent nothing for ${timeoutMs} ms`));
       }
     }, timeoutMs);
   }
@@ -54,9 +56,10 @@ export class Call {
   /** The request has ended well, and its socket may be used again. */
   finish(): void {
     clearTimeout(this.#timer);
-    this.#outer?.removeEventListener('abort', this.cancel);
+    this.#downloadSignal?.removeEventListener('abort', this.cancel);
   }
 
+  /** Nobody wants the rest. The request ends, and its socket is closed. */
   readonly cancel = (): void => this.#fail(readerClosed());
 
   #fail(reason: DownloadError): void {

@@ -1,28 +1,28 @@
 import { BuiltInFile, SNAPSHOT } from '../built-in-file.js';
 import type { FileInfo } from '../file-info.js';
 import type { Intent, Snapshot, SourceScope } from '../snapshot.js';
-import { Call } from './origin-request.js';
+import { OriginRequest } from './origin-request.js';
 import type { Origin } from './origin.js';
-import { RemoteSnapshot, type Remote } from './remote-snapshot.js';
+import { RemoteSnapshot, type RemoteSource } from './remote-snapshot.js';
 
 /** A file on another server. Every response is checked against the version that was described. */
 export abstract class RemoteFile extends BuiltInFile {
   readonly name: string;
   /** Ranges always work. If the origin ignores one, the bytes before it are skipped. */
   readonly seekable = true;
-  readonly #remote: Remote;
+  readonly #remote: RemoteSource;
 
   /** @internal */
   constructor(name: string, origin: Origin, known: FileInfo, timeoutMs = 30_000) {
     super();
     this.name = name;
     const given = Object.fromEntries(Object.entries(known).filter(([, value]) => value !== undefined));
-    this.#remote = { origin, known: given, timeoutMs, explain: origin.explainTimeout };
+    this.#remote = { origin, fromApp: given, timeoutMs, explainTimeout: origin.explainTimeout };
   }
 
   /** The metadata that is known without a request. @internal */
   get known(): FileInfo {
-    return this.#remote.known;
+    return this.#remote.fromApp;
   }
 
   /**
@@ -34,16 +34,18 @@ export abstract class RemoteFile extends BuiltInFile {
   /** @internal */
   async [SNAPSHOT](scope: SourceScope, { expected, mustExist }: Intent): Promise<Snapshot> {
     const remote = this.#remote;
-    const { origin, known } = remote;
+    const { origin, fromApp } = remote;
     if (expected) {
-      // The app's own ETag or date means nothing to the origin.
-      const isOrigins = Object.keys(known).length === 0 && Object.keys(expected).length > 0;
-      return new RemoteSnapshot(remote, expected, isOrigins ? expected : undefined);
+      // The caller got `expected` from `stat()`. If the app gave metadata, it may hold the app's own ETag or date,
+      // which means nothing to the origin and must not be compared with its answer.
+      const isFromOrigin = Object.keys(fromApp).length === 0 && Object.keys(expected).length > 0;
+      return new RemoteSnapshot(remote, expected, isFromOrigin ? expected : undefined);
     }
-    if (known.size !== undefined && !mustExist) return new RemoteSnapshot(remote, known, undefined);
-    const call = new Call(remote, scope.signal);
-    const { info, relay } = await call.wait(origin.probe(call.signal));
-    call.finish();
-    return Object.assign(new RemoteSnapshot(remote, { ...info, ...known }, info), { relay });
+    if (fromApp.size !== undefined && !mustExist) return new RemoteSnapshot(remote, fromApp, undefined);
+
+    const request = new OriginRequest(remote, scope.signal);
+    const { info: fromHead, relay } = await request.wait(origin.probe(request.signal));
+    request.finish();
+    return new RemoteSnapshot(remote, { ...fromHead, ...fromApp }, fromHead, relay);
   }
 }

@@ -1,3 +1,6 @@
+// A remote file has up to three descriptions: the app's record (`fromApp`), the origin's answer to HEAD (`fromHead`),
+// and the headers that come with the content (`fromGet`). The response is planned from the first two, so the third is
+// compared with them before any content is passed on.
 import type { Readable } from 'node:stream';
 import { FileChangedError } from '../../errors.js';
 import type { ByteRange } from '../../http/range.js';
@@ -6,111 +9,142 @@ import { checksummed, wrongChecksum } from '../../streams/checksum.js';
 import { contentReader } from '../../streams/from-content.js';
 import { sliced, type Reader } from '../../streams/reader.js';
 import { SUGGESTED_NAME, type FileInfo } from '../file-info.js';
-import { SupersededError, type ReadOptions, type Snapshot, type SourceScope } from '../snapshot.js';
-import { Call, upstreamFailed, type Patience } from './origin-request.js';
+import {
+  SupersededError,
+  type ReadOptions,
+  type RelayFacts,
+  type Snapshot,
+  type SourceScope,
+} from '../snapshot.js';
+import { OriginRequest, upstreamFailed, type OriginTimeout } from './origin-request.js';
 import type { Origin } from './origin.js';
 import { ResumingReader } from './resuming-reader.js';
 
+/** A Last-Modified that is younger than this may be merely the time of the response. */
 const RECENT_MS = 3000;
 
-export interface Remote extends Patience {
+/** What all snapshots of one remote file share. */
+export interface RemoteSource extends OriginTimeout {
   readonly origin: Origin;
   /** The app's own record of the file. If it has the size, the origin is not asked until a body is needed. */
-  readonly known: FileInfo;
+  readonly fromApp: FileInfo;
 }
 
 export class RemoteSnapshot implements Snapshot {
   readonly info: FileInfo;
+  readonly relay: RelayFacts | undefined;
   readonly isRemote = true;
-  readonly #remote: Remote;
+  readonly #remote: RemoteSource;
   readonly #takenAt = Date.now();
-  /** The origin's description at the time of the snapshot, or else the app's. */
-  readonly #described: FileInfo;
-  /** What the origin itself has said about this version, once it has been asked. */
-  #said: FileInfo | undefined;
+  readonly #fromHead: FileInfo | undefined;
+  /** Without a HEAD, the first GET fixes the version. Further ranges of the download must come from that one. */
+  #fromFirstGet: FileInfo | undefined;
 
-  constructor(remote: Remote, info: FileInfo, said: FileInfo | undefined) {
+  /** `fromHead` is undefined if the origin has not been asked. After a change, it is from the GET that showed it. */
+  constructor(remote: RemoteSource, info: FileInfo, fromHead: FileInfo | undefined, relay?: RelayFacts) {
     this.info = info;
+    this.relay = relay;
     this.#remote = remote;
-    this.#described = said ?? info;
-    this.#said = said;
+    this.#fromHead = fromHead;
   }
 
   identity(): string | undefined {
-    const version = this.#versionOf(this.#described);
-    return version === undefined
-      ? undefined
-      : JSON.stringify([this.#remote.origin.address, this.#described.size, version]);
+    const description = this.#fromHead ?? this.info;
+    const version = this.#versionOf(description);
+    if (version === undefined) return undefined;
+    return JSON.stringify([this.#remote.origin.address, description.size, version]);
   }
 
   async read(scope: SourceScope, { range, allowRegeneration = false }: ReadOptions): Promise<Reader> {
-    const { reader, info } = await this.#fetch(scope, range, (now) =>
-      this.#checkVersion(now, allowRegeneration),
-    );
-    const resuming = this.#resuming(scope, reader, info, range);
-    const { size, crc32 } = info;
-    if (range || crc32 === undefined) return resuming;
-    return checksummed(resuming, size, (actual) => {
+    const first = await this.#get(scope, range, (fromGet) => this.#acceptVersion(fromGet, allowRegeneration));
+    const reader = this.#withResuming(scope, first, range);
+    const { size, crc32 } = first.fromGet;
+    // The origin's checksum is that of the whole file, and so says nothing about a range.
+    if (range || crc32 === undefined) return reader;
+    return checksummed(reader, size, (actual) => {
       if (actual !== crc32) throw wrongChecksum("The origin's file", actual, crc32);
     });
   }
 
-  #resuming(scope: SourceScope, reader: Reader, info: FileInfo, range: ByteRange | undefined): Reader {
-    const version = this.#versionOf(info);
-    const whole = range ?? (info.size === undefined ? undefined : { start: 0, end: info.size - 1 });
-    // Without a version to insist on, a second connection could continue with other content.
-    if (version === undefined || !whole) return reader;
-    const checkSame = (now: FileInfo): void => {
-      if (this.#versionOf(now) !== version || isOther(info, now, false)) throw new FileChangedError();
-    };
-    const reopen = async (rest: ByteRange): Promise<Reader> =>
-      (await this.#fetch(scope, rest, checkSame)).reader;
-    return new ResumingReader(reader, whole, reopen, this.#remote.origin.stallMs);
+  /** The origin's own description of this version, once it has given one. */
+  get #fromOrigin(): FileInfo | undefined {
+    return this.#fromHead ?? this.#fromFirstGet;
   }
 
-  async #fetch(
+  /** Makes one GET request. `check` sees its headers, and throws to refuse it. */
+  async #get(
     scope: SourceScope,
     range: ByteRange | undefined,
-    check: (now: FileInfo) => void,
-  ): Promise<{ reader: Reader; info: FileInfo }> {
-    const call = new Call(this.#remote, scope.signal);
-    const fetched = await call.wait(this.#remote.origin.fetch(range, this.#said?.etag, call.signal));
-    const reader = bodyReader(fetched.body, call);
+    check: (fromGet: FileInfo) => void,
+  ): Promise<Answer> {
+    const request = new OriginRequest(this.#remote, scope.signal);
+    const fetched = await request.wait(
+      this.#remote.origin.fetch(range, this.#fromOrigin?.etag, request.signal),
+    );
+    const reader = bodyReader(fetched.body, request);
     try {
       check(fetched.info);
-      return { reader: trimmed(range, fetched.range, reader), info: fetched.info };
+      return { reader: trimmed(range, fetched.range, reader), fromGet: fetched.info };
     } catch (error) {
       reader.close();
       throw error;
     }
   }
 
-  #checkVersion(now: FileInfo, allowRegeneration: boolean): void {
-    const { known } = this.#remote;
-    if (differ(known.size, now.size)) {
-      throw upstreamFailed(
-        `has ${String(now.size)} bytes, not the ${String(known.size)} that the app gave as "size"`,
-      );
-    }
-    const hasChanged = this.#said
-      ? isOther(this.#said, now, allowRegeneration && this.#isCurrentTime(this.#said.lastModified))
-      : Object.keys(this.info).length > 0 && differ(this.info.encoding ?? '', now.encoding);
-    if (hasChanged) {
-      // An origin that differs twice generates its content each time, so no length or ETag can be promised.
-      const { contentType, encoding, [SUGGESTED_NAME]: name } = now;
-      const said = allowRegeneration ? { contentType, encoding, [SUGGESTED_NAME]: name } : now;
-      throw new SupersededError(new RemoteSnapshot(this.#remote, { ...said, ...known }, said));
-    }
-    // Further ranges of this download must come from the same version.
-    this.#said ??= now;
+  /** Lets a read continue over a new connection if its first one drops. */
+  #withResuming(scope: SourceScope, first: Answer, range: ByteRange | undefined): Reader {
+    const version = this.#versionOf(first.fromGet);
+    const wanted = range ?? wholeRange(first.fromGet);
+    // Without a version to insist on, a second connection could continue with other content.
+    if (version === undefined || !wanted) return first.reader;
+
+    const checkSameVersion = (fromGet: FileInfo): void => {
+      const isSame = this.#versionOf(fromGet) === version && !isOtherVersion(first.fromGet, fromGet);
+      if (!isSame) throw new FileChangedError();
+    };
+    const reopen = async (rest: ByteRange): Promise<Reader> => {
+      const { reader } = await this.#get(scope, rest, checkSameVersion);
+      return reader;
+    };
+    return new ResumingReader(first.reader, wanted, reopen, this.#remote.origin.stallMs);
   }
 
-  /** A strong validator (RFC 9110, 8.8.1), if there is one. */
+  /** Throws unless a GET has the version that this snapshot describes. */
+  #acceptVersion(fromGet: FileInfo, allowRegeneration: boolean): void {
+    const { fromApp } = this.#remote;
+    // A retry would use the same wrong size, so this is a failure and not a change.
+    if (contradict(fromApp.size, fromGet.size)) {
+      throw upstreamFailed(
+        `has ${String(fromGet.size)} bytes, not the ${String(fromApp.size)} that the app gave as "size"`,
+      );
+    }
+    if (this.#hasChanged(fromGet, allowRegeneration)) {
+      // If even a retry meets another version, the origin generates its content for each request. The next snapshot
+      // then promises no length, ETag or date, because the next GET would contradict them again.
+      const fromOrigin = allowRegeneration ? withoutVersion(fromGet) : fromGet;
+      throw new SupersededError(new RemoteSnapshot(this.#remote, { ...fromOrigin, ...fromApp }, fromOrigin));
+    }
+    this.#fromFirstGet ??= fromGet;
+  }
+
+  #hasChanged(fromGet: FileInfo, allowRegeneration: boolean): boolean {
+    const earlier = this.#fromOrigin;
+    if (earlier) {
+      const ignoreDate = allowRegeneration && this.#isCurrentTime(earlier.lastModified);
+      return isOtherVersion(earlier, fromGet, { ignoreDate });
+    }
+    // A bare `open()` has described nothing, so nothing can be wrong.
+    if (Object.keys(this.info).length === 0) return false;
+    // Only the app has described the file, and its ETag and date are its own. But if it did not know that the content
+    // is encoded, the client would get compressed bytes with no Content-Encoding.
+    return contradict(this.info.encoding ?? '', fromGet.encoding);
+  }
+
+  /** A strong ETag, or else a date that is as good as one (RFC 9110, 8.8.1). */
   #versionOf({ etag, lastModified }: FileInfo): string | number | undefined {
     if (isStrong(etag)) return etag;
-    return isUsableDate(lastModified) && !this.#isCurrentTime(lastModified)
-      ? lastModified.getTime()
-      : undefined;
+    if (!isUsableDate(lastModified) || this.#isCurrentTime(lastModified)) return undefined;
+    return lastModified.getTime();
   }
 
   // Some origins send the current time as Last-Modified, and a date this recent identifies no version anyway.
@@ -119,18 +153,35 @@ export class RemoteSnapshot implements Snapshot {
   }
 }
 
-function isOther(before: FileInfo, now: FileInfo, ignoresDate: boolean): boolean {
-  if (before.encoding !== now.encoding || differ(before.size, now.size)) return true;
-  // A CDN may weaken the ETag of some responses only.
-  if (before.etag && now.etag) return weaken(before.etag) !== weaken(now.etag);
-  return !ignoresDate && differ(before.lastModified?.getTime(), now.lastModified?.getTime());
+/** An origin's answer to GET. */
+interface Answer {
+  readonly reader: Reader;
+  readonly fromGet: FileInfo;
 }
 
-function differ<Value>(a: Value | undefined, b: Value | undefined): boolean {
+function isOtherVersion(earlier: FileInfo, later: FileInfo, { ignoreDate = false } = {}): boolean {
+  if (earlier.encoding !== later.encoding || contradict(earlier.size, later.size)) return true;
+  // A CDN may weaken the ETag of some responses only.
+  if (earlier.etag && later.etag) return weaken(earlier.etag) !== weaken(later.etag);
+  if (ignoreDate) return false;
+  return contradict(earlier.lastModified?.getTime(), later.lastModified?.getTime());
+}
+
+/** Whether both values are known, and differ. */
+function contradict<Value>(a: Value | undefined, b: Value | undefined): boolean {
   return a !== undefined && b !== undefined && a !== b;
 }
 
-// An origin may ignore a range, or widen it.
+/** The part of a description that stays true when the content is generated again. */
+function withoutVersion(info: FileInfo): FileInfo {
+  return { contentType: info.contentType, encoding: info.encoding, [SUGGESTED_NAME]: info[SUGGESTED_NAME] };
+}
+
+function wholeRange({ size }: FileInfo): ByteRange | undefined {
+  return size === undefined ? undefined : { start: 0, end: size - 1 };
+}
+
+/** An origin may ignore a range (RFC 9110, 14.2), or widen it. This drops the bytes that were not asked for. */
 function trimmed(wanted: ByteRange | undefined, given: ByteRange | undefined, reader: Reader): Reader {
   if (wanted?.start === given?.start && wanted?.end === given?.end) return reader;
   const { start, end } = given ?? { start: 0, end: Infinity };
@@ -140,19 +191,21 @@ function trimmed(wanted: ByteRange | undefined, given: ByteRange | undefined, re
   return sliced(reader, { start: wanted.start - start, end: wanted.end - start });
 }
 
-function bodyReader(body: Readable, call: Call): Reader {
+/** Reads a response body under its request's timeout. */
+function bodyReader(body: Readable, request: OriginRequest): Reader {
   const reader = contentReader(body);
   let hasEnded = false;
   return {
     async read() {
-      const chunk = hasEnded ? undefined : await call.wait(reader.read());
+      if (hasEnded) return undefined;
+      const chunk = await request.wait(reader.read());
       hasEnded = !chunk;
-      if (hasEnded) call.finish();
+      if (hasEnded) request.finish();
       return chunk;
     },
     close() {
       reader.close();
-      if (!hasEnded) call.cancel();
+      if (!hasEnded) request.cancel();
     },
   };
 }

@@ -52,8 +52,10 @@ export class ResumingReader implements Reader {
         return chunk;
       } catch (error) {
         this.#disconnect();
-        if (!this.#mayResume(error)) throw error;
-        await sleep(BACKOFF_MS * (2 ** (this.#failures - 1) - 1));
+        if (!this.#isResumable(error)) throw error;
+        this.#countFailure();
+        if (this.#failures > MAX_RESUMES) throw error;
+        await sleep(backoffMs(this.#failures));
       }
     }
   }
@@ -73,9 +75,19 @@ export class ResumingReader implements Reader {
     this.#current = undefined;
   }
 
-  #mayResume(error: unknown): boolean {
-    if (this.#rest.start - this.#failedAt > PROGRESS_BYTES) this.#failures = 0;
-    this.#failedAt = this.#rest.start;
-    return codeOf(error) === 'UPSTREAM_FAILED' && lengthOf(this.#rest) > 0 && ++this.#failures <= MAX_RESUMES;
+  #isResumable(error: unknown): boolean {
+    return codeOf(error) === 'UPSTREAM_FAILED' && lengthOf(this.#rest) > 0;
   }
+
+  #countFailure(): void {
+    const bytesSinceLastFailure = this.#rest.start - this.#failedAt;
+    if (bytesSinceLastFailure > PROGRESS_BYTES) this.#failures = 0;
+    this.#failedAt = this.#rest.start;
+    this.#failures++;
+  }
+}
+
+/** The first resume starts at once. The next ones wait for 1, 3, 7 and 15 times `BACKOFF_MS`. */
+function backoffMs(failures: number): number {
+  return BACKOFF_MS * (2 ** (failures - 1) - 1);
 }
