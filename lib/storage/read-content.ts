@@ -6,7 +6,7 @@ import { checkOptions, checkValue, isRecord, type Rule } from '../check-options.
 import { ignore } from '../errors.js';
 import { MEDIA_TYPE, typeOfName } from '../http/content-type.js';
 import { canRunScript } from '../http/sandbox.js';
-import { ByteStreamReader } from '../streams/from-node-stream.js';
+import { NodeStreamReader } from '../streams/from-node-stream.js';
 import { contentReader, isAsyncIterable, isBlob, isInMemory, type Content } from '../streams/from-content.js';
 import { checkWhole, discard, hold, isSpent, streamSpent } from '../streams/given-stream.js';
 import type { Reader } from '../streams/reader.js';
@@ -43,33 +43,58 @@ export async function withChunks<Result>(
   use: (chunks: AsyncGenerator<Buffer, void>) => Promise<Result>,
 ): Promise<Result> {
   checkValue('save', 'content', content, CONTENT);
-  const upload = isUpload(content) ? content : undefined;
-  const wasRead = isRequest(content) && (content.readableDidRead || content.readableEnded);
-  const expected = wasRead ? Number(content.headers['content-length']) : NaN;
-  // Destroying an upload would reset the connection, or stall the form parser.
-  const open = (): Reader =>
-    upload ? new ByteStreamReader(upload, ignore) : contentReader(content as Content);
+  const minBytes = declaredBytesIfTouched(content);
   hold(content);
-  // A child process may exit while the storage gets ready, and Node then drops output that nobody is reading.
-  let reader = content instanceof Socket && !content.errored && !isSpent(content) ? open() : undefined;
+  // The content is normally opened when the storage first asks for it. But a child process may exit while the storage
+  // gets ready, and Node then drops output that nobody is reading: https://github.com/nodejs/node/issues/7184
+  let reader = isLiveSocket(content) ? open(content) : undefined;
 
   async function* chunks(): AsyncGenerator<Buffer, void> {
     refuseAborted(content);
-    if (!reader) checkWhole(content, ALREADY_READ);
-    reader ??= open();
+    if (!reader) {
+      checkWhole(content, ALREADY_READ);
+      reader = open(content);
+    }
     let size = 0;
-    for (let chunk; (chunk = await reader.read()); size += chunk.length) yield chunk;
+    for (;;) {
+      const chunk = await reader.read();
+      if (!chunk) break;
+      yield chunk;
+      size += chunk.length;
+    }
     refuseAborted(content);
-    if (size < expected) throw streamSpent(ALREADY_READ);
+    if (minBytes !== undefined && size < minBytes) throw streamSpent(ALREADY_READ);
   }
 
   try {
     return await use(chunks());
   } finally {
     reader?.close();
-    if (upload) await drain(upload);
+    if (isUpload(content)) await drain(content);
     else if (!reader) discard(content);
   }
+}
+
+/**
+ * The Content-Length of a request that something has read from already. The app may have put those bytes back, so
+ * only counting shows whether the beginning is missing.
+ */
+function declaredBytesIfTouched(content: SaveContent): number | undefined {
+  if (!isRequest(content)) return undefined;
+  const wasTouched = content.readableDidRead || content.readableEnded;
+  const length = content.headers['content-length'];
+  return wasTouched && length !== undefined ? Number(length) : undefined;
+}
+
+/** Whether it is a socket, as the output of a child process is, that still has all of its content. */
+function isLiveSocket(content: SaveContent): boolean {
+  return content instanceof Socket && !content.errored && !isSpent(content);
+}
+
+function open(content: SaveContent): Reader {
+  // Closing this reader leaves an upload alone. To destroy it would reset the connection, or stall the form parser.
+  if (isUpload(content)) return new NodeStreamReader(content, ignore);
+  return contentReader(content as Content);
 }
 
 // An HTTP/2 request ends without an error when the client cancels it, so half an upload would look whole.
@@ -81,27 +106,32 @@ function refuseAborted(content: unknown): void {
 
 // A connection that closes with unread data is reset, and the client may then never see the response.
 async function drain(upload: Readable): Promise<void> {
-  const staysOpen =
-    isRequest(upload) && upload.httpVersion !== '1.0' && !/close/i.test(upload.headers.connection ?? '');
   upload.resume();
-  if (staysOpen || upload.readableEnded || upload.destroyed) return;
+  if (isKeptAlive(upload) || upload.readableEnded || upload.destroyed) return;
   await new Promise<void>((resolve) => {
     const done = (): void => {
-      for (const timer of [limit, quiet]) clearTimeout(timer);
+      clearTimeout(lingerTimer);
+      clearTimeout(quietTimer);
       resolve();
     };
-    const limit = setTimeout(done, LINGER_MS);
-    const quiet = setTimeout(done, QUIET_MS);
-    finished(
-      upload.on('data', () => quiet.refresh()),
-      done,
-    );
+    const lingerTimer = setTimeout(done, LINGER_MS);
+    const quietTimer = setTimeout(done, QUIET_MS);
+    upload.on('data', () => quietTimer.refresh());
+    finished(upload, done);
   });
+}
+
+/** Whether the connection outlives the response, so that the rest of the upload can be read after it. */
+function isKeptAlive(upload: Readable): boolean {
+  if (!isRequest(upload) || upload.httpVersion === '1.0') return false;
+  return !/close/i.test(upload.headers.connection ?? '');
 }
 
 /** The type to store. A Blob's own type may come from a client, so it counts only if it is harmless and needed. */
 export function typeToStore(key: string, content: SaveContent, options: SaveOptions): string | undefined {
   const { contentType } = checkOptions<SaveOptions>('save', options, SAVE_RULES);
-  const own = isBlob(content) && !typeOfName(key) ? content.type : '';
-  return contentType ?? (MEDIA_TYPE.test(own) && !canRunScript(own) ? own : undefined);
+  if (typeof contentType === 'string') return contentType;
+  if (!isBlob(content) || typeOfName(key)) return undefined;
+  const isHarmless = MEDIA_TYPE.test(content.type) && !canRunScript(content.type);
+  return isHarmless ? content.type : undefined;
 }

@@ -2,8 +2,8 @@
 import { Readable } from 'node:stream';
 import { types } from 'node:util';
 import { isRecord, isTextOrBytes } from '../check-options.js';
-import { BatchReader } from './from-iterator.js';
-import { ByteStreamReader } from './from-node-stream.js';
+import { IteratorReader } from './from-iterator.js';
+import { NodeStreamReader } from './from-node-stream.js';
 import { checkWhole, discard, hold, isWebStream } from './given-stream.js';
 import { bytesReader, type Reader } from './reader.js';
 
@@ -52,10 +52,10 @@ export function toBuffer(content: string | Uint8Array | ArrayBuffer): Buffer {
 
 export function contentReader(content: Content): Reader {
   if (isInMemory(content)) return bytesReader(toBuffer(content));
-  if (isBlob(content)) return new BatchReader(blobChunks(content));
+  if (isBlob(content)) return new IteratorReader(blobChunks(content));
   checkWhole(content, 'this one was read before we could send it. Give VirtualFile a function that makes it');
-  if (content instanceof Readable && !content.readableObjectMode) return new ByteStreamReader(content);
-  if (isWebStream(content)) return new BatchReader(webChunks(content));
+  if (content instanceof Readable && !content.readableObjectMode) return new NodeStreamReader(content);
+  if (isWebStream(content)) return new IteratorReader(webChunks(content));
   if (!isAsyncIterable(content) && !isIterable(content)) {
     throw new TypeError(
       `Content must be text, bytes, a Blob, a stream or an iterable, not ${typeof content}`,
@@ -63,7 +63,7 @@ export function contentReader(content: Content): Reader {
   }
   hold(content);
   const iterator = isAsyncIterable(content) ? content[Symbol.asyncIterator]() : content[Symbol.iterator]();
-  return new BatchReader(iterator, () => discard(content));
+  return new IteratorReader(iterator, () => discard(content));
 }
 
 // A web stream's own iterator cannot be closed while it waits for a chunk. Its reader can.

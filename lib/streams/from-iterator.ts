@@ -6,12 +6,27 @@ import { CHUNK_BYTES, readerClosed, type Reader } from './reader.js';
 
 /** A source that keeps the event loop busy has its rows sent after this time, however few they are. */
 const MAX_BATCH_MS = 10;
+/** Reading the clock costs as much as a short row. After this many rows, it is read only once in this many. */
+const ROWS_PER_CLOCK_READ = 16;
+
+/** The time during which a batch waits for more rows. */
+interface BatchWindow {
+  /** Fires, and sends the batch, as soon as the source waits for I/O. */
+  readonly timer: NodeJS.Immediate;
+  /** When to send the batch if the source never waits, so that the timer cannot fire. */
+  readonly deadline: number;
+  rows: number;
+}
 
 /**
  * Reads an iterator, and joins its short items into chunks, because a write for each row is slow. A row never waits
  * for a row that is not ready. Bytes are copied, because a generator may refill the buffer that it yielded.
+ *
+ * `read()` does not call the iterator itself, because it could then not return while `next()` is pending. It starts
+ * `#pull()` and sleeps. It is woken when the batch is full, when the batch's window closes, or at the end. An item
+ * that arrives after that starts the next batch.
  */
-export class BatchReader implements Reader {
+export class IteratorReader implements Reader {
   readonly #iterator: AsyncIterator<unknown> | Iterator<unknown>;
   readonly #onClose: (() => void) | undefined;
   /** The batch is `#parts` followed by `#text`. Joining strings is much cheaper than encoding each one. */
@@ -20,13 +35,13 @@ export class BatchReader implements Reader {
   #length = 0;
   /** The part of a large item that did not fit into the last batch. */
   #overflow: Uint8Array | undefined;
+  /** Set when no more items will come. It has `error` if the source failed or was closed. */
   #end: { readonly error?: unknown } | undefined;
   #isPulling = false;
   #lastBatch: 'none' | 'short' | 'full' = 'none';
   /** Set while a `read()` waits. */
   #wake: (() => void) | undefined;
-  /** Set while a batch is being filled. */
-  #open: { readonly timer: NodeJS.Immediate; readonly deadline: number; rows: number } | undefined;
+  #window: BatchWindow | undefined;
 
   constructor(iterator: AsyncIterator<unknown> | Iterator<unknown>, onClose?: () => void) {
     this.#iterator = iterator;
@@ -34,7 +49,8 @@ export class BatchReader implements Reader {
   }
 
   async read(): Promise<Buffer | undefined> {
-    // Node writes on the next tick, which never comes while a busy source keeps resolving promises.
+    // Node holds a short write back until the next tick, which never comes while a busy source keeps resolving
+    // promises. Without this pause, the last batch would stay in Node and not reach the client.
     if (this.#lastBatch === 'short' && !this.#end) await nextTurn();
     if (this.#length === 0 && !this.#end) {
       await new Promise<void>((resolve) => {
@@ -49,7 +65,9 @@ export class BatchReader implements Reader {
 
   close(): void {
     const wasOpen = !this.#end;
-    if (wasOpen || this.#length > 0) this.#end = { error: readerClosed() };
+    const losesContent = wasOpen || this.#length > 0;
+    if (losesContent) this.#end = { error: readerClosed() };
+    // The batch is taken only to drop it.
     this.#takeBatch();
     this.#flush();
     this.#onClose?.();
@@ -61,11 +79,13 @@ export class BatchReader implements Reader {
     this.#isPulling = true;
     try {
       while (this.#wake) {
-        const step = this.#overflow ? { value: this.#overflow } : this.#iterator.next();
-        const { done, value } = ('then' in step ? await step : step) as IteratorResult<unknown, unknown>;
+        const step = this.#nextStep();
+        // To await each row of a synchronous iterator would cost more than the row itself.
+        const { done, value } = 'then' in step ? await step : step;
         if (done) this.#end ??= {};
+        // The reader may also have been closed during the wait.
         if (!this.#end) this.#add(value);
-        if (this.#end || this.#isBatchReady()) this.#flush();
+        if (this.#end || this.#sendOrWait() === 'send') this.#flush();
       }
     } catch (error) {
       this.#end ??= { error };
@@ -75,32 +95,51 @@ export class BatchReader implements Reader {
     this.#isPulling = false;
   }
 
-  #isBatchReady(): boolean {
-    if (this.#length === 0) return false;
-    if (this.#lastBatch === 'none' || this.#length >= CHUNK_BYTES || !this.#wake) return true;
-    // The timer fires as soon as the source waits for I/O.
-    this.#open ??= { timer: setImmediate(this.#flush), deadline: performance.now() + MAX_BATCH_MS, rows: 0 };
-    const rows = this.#open.rows++;
-    // Reading the clock costs as much as a short row, so a long batch reads it only now and then.
-    return (rows < 16 || rows % 16 === 0) && performance.now() > this.#open.deadline;
+  #nextStep(): IteratorResult<unknown, unknown> | Promise<IteratorResult<unknown, unknown>> {
+    return this.#overflow ? { value: this.#overflow } : this.#iterator.next();
+  }
+
+  /** Whether to send the batch now. If it may still grow, its window is opened. */
+  #sendOrWait(): 'send' | 'wait' {
+    if (this.#length === 0) return 'wait';
+    // The first item leaves at once, because the response's headers wait for it.
+    if (this.#lastBatch === 'none' || this.#length >= CHUNK_BYTES) return 'send';
+    // The last window closed while this item was awaited, and no `read()` needs a new one yet.
+    if (!this.#wake) return 'send';
+    this.#window ??= {
+      timer: setImmediate(this.#flush),
+      deadline: performance.now() + MAX_BATCH_MS,
+      rows: 0,
+    };
+    const row = this.#window.rows++;
+    const readsClock = row < ROWS_PER_CLOCK_READ || row % ROWS_PER_CLOCK_READ === 0;
+    return readsClock && performance.now() > this.#window.deadline ? 'send' : 'wait';
   }
 
   #add(item: unknown): void {
-    if (typeof item === 'string' && item.length <= CHUNK_BYTES) {
-      // A lone surrogate is replaced now, so that the bytes do not depend on where a batch ends.
-      this.#text += item.toWellFormed();
-      this.#length += item.length;
-      return;
-    }
-    const bytes = typeof item === 'string' ? Buffer.from(item) : item;
-    if (!types.isUint8Array(bytes)) {
+    if (typeof item === 'string') {
+      if (item.length <= CHUNK_BYTES) this.#addText(item);
+      else this.#addBytes(Buffer.from(item));
+    } else if (types.isUint8Array(item)) {
+      this.#addBytes(item);
+    } else {
       throw new TypeError(`Content must come as strings or bytes, not as ${typeof item}`);
     }
+  }
+
+  #addText(text: string): void {
+    // A lone surrogate is replaced now, so that the bytes do not depend on where a batch ends.
+    this.#text += text.toWellFormed();
+    this.#length += text.length;
+  }
+
+  #addBytes(bytes: Uint8Array): void {
     const fits = bytes.length <= CHUNK_BYTES;
+    const taken = fits ? bytes : bytes.subarray(0, CHUNK_BYTES);
     this.#overflow = fits ? undefined : bytes.subarray(CHUNK_BYTES);
     this.#encodeText();
-    this.#parts.push(Buffer.from(fits ? bytes : bytes.subarray(0, CHUNK_BYTES)));
-    this.#length += Math.min(bytes.length, CHUNK_BYTES);
+    this.#parts.push(Buffer.from(taken));
+    this.#length += taken.length;
   }
 
   #encodeText(): void {
@@ -117,9 +156,10 @@ export class BatchReader implements Reader {
     return parts.length > 1 ? Buffer.concat(parts) : parts[0];
   }
 
+  /** Closes the window, and wakes the `read()` that waits. */
   readonly #flush = (): void => {
-    clearImmediate(this.#open?.timer);
-    this.#open = undefined;
+    clearImmediate(this.#window?.timer);
+    this.#window = undefined;
     this.#wake?.();
     this.#wake = undefined;
   };

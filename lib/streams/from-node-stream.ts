@@ -4,10 +4,11 @@ import { CHUNK_BYTES, readerClosed, type Reader } from './reader.js';
 
 // Progress is visible only between writes, so one huge write would make a slow client look stalled.
 const MAX_CHUNK_BYTES = 4 * CHUNK_BYTES;
+/** Chunks below this size are joined. For larger ones, the copy would cost more than the write that it saves. */
 const SMALL_BYTES = CHUNK_BYTES / 4;
 
 /** Reads a Node stream of bytes. It joins small chunks, and passes large ones on without copying them. */
-export class ByteStreamReader implements Reader {
+export class NodeStreamReader implements Reader {
   readonly #stream: Readable;
   readonly #release: (stream: Readable) => void;
   readonly #queue: Buffer[] = [];
@@ -40,10 +41,12 @@ export class ByteStreamReader implements Reader {
   }
 
   close(): void {
-    if (!this.#end || this.#queue.length > 0) this.#end = { error: readerClosed() };
+    const losesContent = !this.#end || this.#queue.length > 0;
+    if (losesContent) this.#end = { error: readerClosed() };
     this.#queue.length = 0;
     this.#notify();
-    this.#release(this.#stream.off('data', this.#onData));
+    this.#stream.off('data', this.#onData);
+    this.#release(this.#stream);
   }
 
   readonly #onData = (data: Buffer | string): void => {
@@ -54,11 +57,12 @@ export class ByteStreamReader implements Reader {
     this.#notify();
   };
 
+  /** Takes the small chunks at the front of the queue as one, or else the first chunk. */
   #take(): Buffer | undefined {
     const queue = this.#queue;
     const firstLarge = queue.findIndex((chunk) => chunk.length >= SMALL_BYTES);
-    const count = firstLarge === -1 ? queue.length : firstLarge;
-    let chunk = count > 1 ? Buffer.concat(queue.splice(0, count)) : queue.shift();
+    const smallCount = firstLarge === -1 ? queue.length : firstLarge;
+    let chunk = smallCount > 1 ? Buffer.concat(queue.splice(0, smallCount)) : queue.shift();
     if (chunk && chunk.length > MAX_CHUNK_BYTES) {
       queue.unshift(chunk.subarray(MAX_CHUNK_BYTES));
       chunk = chunk.subarray(0, MAX_CHUNK_BYTES);

@@ -55,7 +55,8 @@ export function isSpent(content: unknown): boolean {
   if (!isStream(content)) return false;
   const { readableDidRead, readableEnded, readableFlowing, readable, destroyed, emittedEnd } = content;
   // A stream that was read and then paused is accepted, because the app may have skipped a header or put it back.
-  // One that flows is not. Node makes the output of a child process flow when the child exits.
+  // One that flows is not. Node makes the output of a child process flow when the child exits:
+  // https://github.com/nodejs/node/issues/7184
   const isFlowing = readableFlowing === true || Boolean(content.listenerCount?.('data'));
   if (content instanceof Readable) return content.readableDidRead && (content.readableEnded || isFlowing);
   // Each package has its own way to show that a stream has ended.

@@ -24,8 +24,12 @@ export interface Reader {
 export function bytesReader(bytes: Buffer, chunkBytes = CHUNK_BYTES): Reader {
   let offset = 0;
   return {
-    read: () =>
-      Promise.resolve(offset < bytes.length ? bytes.subarray(offset, (offset += chunkBytes)) : undefined),
+    read() {
+      if (offset >= bytes.length) return Promise.resolve(undefined);
+      const chunk = bytes.subarray(offset, offset + chunkBytes);
+      offset += chunkBytes;
+      return Promise.resolve(chunk);
+    },
     close: () => undefined,
   };
 }
@@ -39,7 +43,9 @@ export function sharedBytesReader(bytes: Buffer): Reader {
     read(lend) {
       const chunk = bytes.subarray(offset, offset === 0 ? firstBytes : undefined);
       offset += chunk.length;
-      return Promise.resolve(chunk.length === 0 ? undefined : lend ? chunk : Buffer.from(chunk));
+      if (chunk.length === 0) return Promise.resolve(undefined);
+      // A caller that lends has promised neither to keep nor to change a chunk.
+      return Promise.resolve(lend ? chunk : Buffer.from(chunk));
     },
     close: () => undefined,
   };
@@ -74,7 +80,7 @@ function wrongLength(fault: string, length: number): DownloadError {
   });
 }
 
-/** Cuts a range out of a source that cannot seek. */
+/** Takes a range out of a source that cannot seek. */
 export function sliced(source: Reader, { start, end }: ByteRange): Reader {
   let offset = 0;
   return {
