@@ -47,12 +47,14 @@ export function saveUpload(
     checkRequest(content, maxBytes);
     const hash = createHash('sha256');
     const seen = { size: 0, crc32: 0 };
+    // It is set once the storage has read to the end, or to an error. A custom storage may do neither, or hide the error.
     let end: { readonly error?: unknown } | undefined;
 
     async function* measured(): AsyncGenerator<Buffer, void> {
       try {
         for await (const chunk of chunks) {
-          if ((seen.size += chunk.length) > maxBytes) throw tooLarge(maxBytes);
+          seen.size += chunk.length;
+          if (seen.size > maxBytes) throw tooLarge(maxBytes);
           hash.update(chunk);
           seen.crc32 = crc32(chunk, seen.crc32);
           yield chunk;
@@ -60,7 +62,8 @@ export function saveUpload(
         if (isUpload(content) && content.truncated) throw truncated();
         end = {};
       } catch (cause) {
-        end = { error: isUpload(content) && !(cause instanceof DownloadError) ? incomplete(cause) : cause };
+        const isBrokenUpload = isUpload(content) && !(cause instanceof DownloadError);
+        end = { error: isBrokenUpload ? incomplete(cause) : cause };
         throw end.error;
       }
     }
@@ -71,6 +74,7 @@ export function saveUpload(
       throw end?.error ?? error;
     });
     if (end && !('error' in end)) return { key: used, ...seen, etag: hash.digest('hex') };
+    // The storage reported success without all of the content, so what it stored is not the upload.
     await storage.delete(used);
     if (end) throw end.error;
     throw new DownloadError('The storage did not read all of the upload', { code: 'STORAGE_FAILED' });

@@ -63,6 +63,7 @@ async function publish(draft: string, path: string): Promise<boolean> {
   try {
     await fs.link(draft, path).catch(async (error: unknown) => {
       if (!NO_HARD_LINKS.includes(codeOf(error) ?? '')) throw error;
+      // This file system has no hard links. An empty file reserves the name, and the draft then replaces it.
       await fs.writeFile(path, '', { flag: 'wx' });
       await fs.rename(draft, path);
     });

@@ -31,7 +31,8 @@ export async function sweepDrafts(root: string, folder: string): Promise<void> {
 async function sweep(folder: string): Promise<void> {
   let count = 0;
   for await (const { name } of await fs.opendir(folder, { bufferSize: 1024 })) {
-    if (++count === LARGE_FOLDER) {
+    count++;
+    if (count === LARGE_FOLDER) {
       if (nextSweep.size === MAX_REMEMBERED) nextSweep.clear();
       nextSweep.set(folder, Date.now() + LARGE_FOLDER_PAUSE_MS);
     }
@@ -40,5 +41,6 @@ async function sweep(folder: string): Promise<void> {
 }
 
 async function removeIfStale(path: string): Promise<void> {
-  if (Date.now() - (await fs.lstat(path)).mtimeMs > STALE_MS) await fs.unlink(path);
+  const { mtimeMs } = await fs.lstat(path);
+  if (Date.now() - mtimeMs > STALE_MS) await fs.unlink(path);
 }

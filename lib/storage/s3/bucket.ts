@@ -12,7 +12,7 @@ import {
   type S3Client,
 } from '@aws-sdk/client-s3';
 import { parseContentRange } from '../../http/range.js';
-import { isMissing, nameOfError, statusOf } from './s3-error.js';
+import { isMissing, isRefusal, nameOfError, statusOf } from './s3-error.js';
 
 /** Parameters of the SDK's `PutObjectCommand`, such as `ServerSideEncryption`, `StorageClass` or `Tagging`. */
 export type UploadParams = Omit<
@@ -64,9 +64,8 @@ export class Bucket {
       this.#isKnownToExist = true;
       return head;
     } catch (error) {
-      const isConclusive = isMissing(error)
-        ? this.#isKnownToExist
-        : ![400, 403, 405, 501].includes(statusOf(error) ?? 0);
+      // An answer to HEAD has no body, so a missing bucket looks like a missing object until the bucket is confirmed.
+      const isConclusive = isMissing(error) ? this.#isKnownToExist : !isRefusal(error);
       if (isConclusive) throw error;
       return this.#headByGet(id, abortSignal);
     }
@@ -85,6 +84,7 @@ export class Bucket {
     let checksums: Pick<HeadObjectOutput, 'ChecksumCRC32'> = {};
     // When the SDK verifies a checksum, versions such as 3.729 and 3.940 pull the whole object into memory.
     // So it is not shown the checksum headers, and the reader verifies the CRC-32 instead.
+    // https://github.com/aws/aws-sdk-js-v3/issues/7657 reports it for 3.958 too.
     command.middlewareStack.add(
       (next) => async (args) => {
         const result = await next(args);
@@ -122,6 +122,7 @@ export class Bucket {
         throw error;
       },
     );
+    // Reading one byte keeps the connection for later. A store that ignored the range may be sending far more.
     if (Number(got.ContentLength) <= 1) body.on('error', () => undefined).resume();
     else body.destroy();
     return {

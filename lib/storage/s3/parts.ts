@@ -6,10 +6,12 @@ export const MIN_PART_BYTES = 5 * MIB;
 export const MAX_PART_BYTES = 2047 * MIB;
 const PART_BYTES = 8 * MIB;
 const MAX_PARTS = 10_000;
+/** After this many parts of a stream, the size doubles every `PARTS_PER_DOUBLING` parts. */
 const EQUAL_PARTS = 9000;
+const PARTS_PER_DOUBLING = 50;
 
 /**
- * Cuts content into parts of equal size, which Cloudflare R2 requires. Only a stream that nears S3's limit of 10,000
+ * Splits content into parts of equal size, which Cloudflare R2 requires. Only a stream that nears S3's limit of 10,000
  * parts gets larger ones, and only if the app has not chosen a size.
  */
 export class Parts {
@@ -18,14 +20,13 @@ export class Parts {
   readonly #chunks: AsyncIterator<Buffer>;
   readonly #fixedBytes: number | undefined;
   readonly #spare: Buffer[] = [];
+  /** Content that has been read and is in no part yet. It is undefined once the content has ended. */
   #rest: Buffer | undefined = Buffer.alloc(0);
   #count = 0;
 
   constructor(chunks: AsyncIterator<Buffer>, partSize: number | undefined, knownSize: number | undefined) {
     this.#chunks = chunks;
-    this.#fixedBytes =
-      partSize ??
-      (knownSize === undefined ? undefined : Math.max(PART_BYTES, Math.ceil(knownSize / MAX_PARTS)));
+    this.#fixedBytes = partSize ?? partBytesFor(knownSize);
   }
 
   /** Whether the last part has been returned. */
@@ -34,27 +35,14 @@ export class Parts {
   }
 
   async next(): Promise<Buffer> {
-    if (++this.#count > MAX_PARTS) {
+    this.#count++;
+    if (this.#count > MAX_PARTS) {
       throw new DownloadError(`The content needs more than ${MAX_PARTS} parts; raise "partSize"`, {
         code: 'STORAGE_FAILED',
       });
     }
-    const growth = 2 ** Math.max(0, Math.ceil((this.#count - EQUAL_PARTS) / 50));
-    const size = this.#fixedBytes ?? Math.min(MAX_PART_BYTES, PART_BYTES * growth);
-    const spare = this.#spare.pop();
-    const buffer = spare?.length === size ? spare : Buffer.allocUnsafe(size);
-    let filled = 0;
-    // A full part is returned only once more content has come, so the last part is always known to be the last.
-    while (this.#rest && (filled < size || this.#rest.length === 0)) {
-      const copied = this.#rest.copy(buffer, filled);
-      this.total.crc32 =
-        copied > 0 ? crc32(this.#rest.subarray(0, copied), this.total.crc32) : this.total.crc32;
-      filled += copied;
-      this.#rest =
-        copied < this.#rest.length
-          ? this.#rest.subarray(copied)
-          : ((await this.#chunks.next()).value as Buffer | undefined);
-    }
+    const buffer = this.#bufferOf(this.#fixedBytes ?? growingPartBytes(this.#count));
+    const filled = await this.#fill(buffer);
     this.total.size += filled;
     return buffer.subarray(0, filled);
   }
@@ -63,4 +51,41 @@ export class Parts {
   recycle(part: Buffer): void {
     this.#spare.push(part);
   }
+
+  #bufferOf(size: number): Buffer {
+    const spare = this.#spare.pop();
+    return spare?.length === size ? spare : Buffer.allocUnsafe(size);
+  }
+
+  /**
+   * Copies content into `buffer`, and returns the number of bytes. When the buffer is full, it reads on until more
+   * content or the end comes. So `isDone` is true as soon as the last part is returned, and no empty part follows.
+   */
+  async #fill(buffer: Buffer): Promise<number> {
+    let filled = 0;
+    while (this.#rest) {
+      const copied = this.#rest.copy(buffer, filled);
+      if (copied > 0) this.total.crc32 = crc32(this.#rest.subarray(0, copied), this.total.crc32);
+      filled += copied;
+      if (copied < this.#rest.length) {
+        this.#rest = this.#rest.subarray(copied);
+        break;
+      }
+      const step = await this.#chunks.next();
+      this.#rest = step.done ? undefined : step.value;
+    }
+    return filled;
+  }
+}
+
+/** A part size with which content of a known length stays within the limit of parts. */
+function partBytesFor(knownSize: number | undefined): number | undefined {
+  if (knownSize === undefined) return undefined;
+  return Math.max(PART_BYTES, Math.ceil(knownSize / MAX_PARTS));
+}
+
+function growingPartBytes(partNumber: number): number {
+  if (partNumber <= EQUAL_PARTS) return PART_BYTES;
+  const doublings = Math.ceil((partNumber - EQUAL_PARTS) / PARTS_PER_DOUBLING);
+  return Math.min(MAX_PART_BYTES, PART_BYTES * 2 ** doublings);
 }

@@ -10,6 +10,11 @@ export function statusOf(error: unknown): number | undefined {
   return metadataOf(error).httpStatusCode as number | undefined;
 }
 
+/** Whether the store lacks this kind of request, or does not allow it with these credentials. */
+export function isRefusal(error: unknown): boolean {
+  return [400, 403, 405, 501].includes(statusOf(error) ?? 0);
+}
+
 /** Whether the SDK sent the request more than once, so that an earlier attempt may have succeeded. */
 export function wasRetried(error: unknown): boolean {
   return Number(metadataOf(error).attempts) > 1;

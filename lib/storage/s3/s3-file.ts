@@ -13,7 +13,10 @@ import type { Bucket, ObjectId } from './bucket.js';
 import { isMissing, nameOfError, statusOf } from './s3-error.js';
 import { presign, type UrlMaker } from './urls.js';
 
+/** The SDK has a limited pool of connections. A download that pauses for this long gives its own back. */
 const STALL_MS = 5000;
+/** Four bytes in base64. */
+const BASE64_CRC32 = /^[\w+/]{6}==$/;
 
 /** An object in a store. */
 export class S3File extends RemoteFile {
@@ -68,15 +71,16 @@ function originOf(bucket: Bucket, id: ObjectId): Origin {
       const input = { ...id, Range: range && rangeHeader(range), IfMatch: isStrong(etag) ? etag : undefined };
       const got = await bucket.get(input, signal).catch(refusal);
       const part = parseContentRange(got.ContentRange);
-      const info = infoOf(id.Key, got, part.range ? part.size : got.ContentLength);
-      return { info: part.range ? { ...info, crc32: undefined } : info, range: part.range, body: got.body };
+      if (!part.range)
+        return { info: infoOf(id.Key, got, got.ContentLength), range: undefined, body: got.body };
+      // A checksum that comes with a range may be that of the range.
+      const info = { ...infoOf(id.Key, got, part.size), crc32: undefined };
+      return { info, range: part.range, body: got.body };
     },
     explainTimeout() {
       const pool = bucket.fullPool();
-      return (
-        pool &&
-        `All ${pool.maxSockets} connections of the S3 client are in use; raise "maxSockets" in its requestHandler`
-      );
+      if (!pool) return undefined;
+      return `All ${pool.maxSockets} connections of the S3 client are in use; raise "maxSockets" in its requestHandler`;
     },
   };
 }
@@ -84,7 +88,7 @@ function originOf(bucket: Bucket, id: ObjectId): Origin {
 function infoOf(key: string, head: HeadObjectOutput, size: number | undefined): FileInfo {
   // `aws-chunked` says how the object was uploaded, not what it is.
   const codings = head.ContentEncoding?.split(/, */).filter(
-    (coding) => !/^(?:aws-chunked|identity|)$/.test(coding),
+    (coding) => !['aws-chunked', 'identity', ''].includes(coding),
   );
   const crc32 = wholeObjectCrc32(head);
   return {
@@ -99,8 +103,8 @@ function infoOf(key: string, head: HeadObjectOutput, size: number | undefined): 
 
 // After a multipart upload, the checksum is usually one of the parts' checksums, and not of the content.
 function wholeObjectCrc32({ ChecksumCRC32 = '', ChecksumType, ETag }: HeadObjectOutput): number | undefined {
+  // Where no type is given, the hyphen in an ETag such as "...-3" shows a multipart upload.
   const isWhole = ChecksumType ? ChecksumType === 'FULL_OBJECT' : !ETag?.includes('-');
-  return isWhole && /^[\w+/]{6}==$/.test(ChecksumCRC32)
-    ? Buffer.from(ChecksumCRC32, 'base64').readUInt32BE()
-    : undefined;
+  if (!isWhole || !BASE64_CRC32.test(ChecksumCRC32)) return undefined;
+  return Buffer.from(ChecksumCRC32, 'base64').readUInt32BE();
 }

@@ -23,7 +23,7 @@ import { Bucket, type UploadParams } from './bucket.js';
 import { MAX_PART_BYTES, MIN_PART_BYTES, Parts } from './parts.js';
 import { inStore } from './s3-error.js';
 import { S3File } from './s3-file.js';
-import { Uploader } from './never-overwrite.js';
+import { NeverOverwriteWriter } from './never-overwrite.js';
 import { urlMaker, type S3UrlOptions, type UrlMaker } from './urls.js';
 import { aBaseUrl, type SaveContent, type SaveOptions, type Storage } from '../storage.js';
 
@@ -101,17 +101,17 @@ export class S3Storage implements Storage {
   readonly #timeoutMs: number | undefined;
   readonly #partSize: number | undefined;
   readonly #makeUrl: UrlMaker;
-  readonly #uploader: Uploader;
+  readonly #writer: NeverOverwriteWriter;
 
   constructor(options: S3StorageOptions) {
     checkOptions('S3Storage', options, RULES);
     this.#bucket = new Bucket(options.client, options.bucket, options.uploadParams ?? {});
-    this.#prefix = options.prefix ? options.prefix.replace(/\/?$/, '/') : '';
+    this.#prefix = asFolder(options.prefix ?? '');
     this.#maxKeyBytes = MAX_KEY_BYTES - Buffer.byteLength(this.#prefix);
     this.#timeoutMs = options.timeoutMs;
     this.#partSize = options.partSize;
     this.#makeUrl = urlMaker(this.#bucket, options);
-    this.#uploader = new Uploader(this.#bucket, options.conditionalWrites);
+    this.#writer = new NeverOverwriteWriter(this.#bucket, options.conditionalWrites);
   }
 
   file(key: string, options: Loose<S3FileOptions> = {}): DownloadFile {
@@ -123,11 +123,7 @@ export class S3Storage implements Storage {
   }
 
   async save(key: string, content: SaveContent, options: SaveOptions = {}): Promise<string> {
-    const size = isBlob(content)
-      ? content.size
-      : isInMemory(content)
-        ? Buffer.byteLength(content)
-        : undefined;
+    const size = knownSizeOf(content);
     const attempt = (): Promise<string> =>
       withChunks(content, (chunks) => {
         checkKey(key, this.#maxKeyBytes);
@@ -135,7 +131,7 @@ export class S3Storage implements Storage {
         const ContentType =
           typeToStore(key, content, options) ?? uploadParams.ContentType ?? typeOfName(key) ?? UNKNOWN_TYPE;
         const parts = new Parts(chunks, this.#partSize, size);
-        return this.#uploader.save(this.#prefix + key, parts, { ...uploadParams, ContentType });
+        return this.#writer.save(this.#prefix + key, parts, { ...uploadParams, ContentType });
       });
     const used = await attempt().catch((error: unknown) => {
       // Unlike a stream, this content can be read again. The second attempt finds the key taken, and adds a suffix.
@@ -150,4 +146,14 @@ export class S3Storage implements Storage {
     const { client, name } = this.#bucket;
     await inStore(name, client.send(new DeleteObjectCommand({ Bucket: name, Key: this.#prefix + key })));
   }
+}
+
+function asFolder(prefix: string): string {
+  return prefix === '' || prefix.endsWith('/') ? prefix : `${prefix}/`;
+}
+
+/** The size of content that can be read more than once. A stream has none. */
+function knownSizeOf(content: SaveContent): number | undefined {
+  if (isBlob(content)) return content.size;
+  return isInMemory(content) ? Buffer.byteLength(content) : undefined;
 }

@@ -34,10 +34,10 @@ export function urlMaker(bucket: Bucket, { baseUrl, publicEndpoint, url }: S3Url
       });
   }
   if (baseUrl) {
-    return ({ Key, VersionId }) =>
-      Promise.resolve(
-        urlBelow(baseUrl, Key) + (VersionId ? `?versionId=${encodeURIComponent(VersionId)}` : ''),
-      );
+    return ({ Key, VersionId }) => {
+      const query = VersionId ? `?versionId=${encodeURIComponent(VersionId)}` : '';
+      return Promise.resolve(urlBelow(baseUrl, Key) + query);
+    };
   }
   const client = publicEndpoint ? signerFor(bucket.client, publicEndpoint) : bucket.client;
   return (id, options) => presign(client, bucket, id, options);
