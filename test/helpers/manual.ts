@@ -13,6 +13,30 @@ export const ANN = { cookie: 'user=ann' };
 export const BOB = { cookie: 'user=bob' };
 export const REPORT = '%PDF '.repeat(1000);
 
+/** The checks that the files in test/docs/pages have listed. */
+export const checks = [];
+
+/** The page and the marker of each example that has a test. */
+export const covered = [];
+
+/**
+ * Lists a check for the first example of docs/<name>.md that contains `marker`. It is called as `check(t, run)`, where
+ * `run` takes the options of `runExample`. `packages` are the programs that it needs, as for `testWith`.
+ */
+export function example(name, marker, check, ...packages) {
+  const page = `docs/${name}.md`;
+  const title = [`${name}: ${marker}`, ...packages].join(', ');
+  checks.push({ title, page, marker, check, packages });
+  covered.push([page, marker]);
+}
+
+/** Notes that another test file runs the example that contains `marker`. */
+export function testedElsewhere(page, marker) {
+  covered.push([page, marker]);
+}
+
+export const statusOf = async (response) => (await response).status;
+
 const INVOICE = {
   id: 7,
   number: 2041,
