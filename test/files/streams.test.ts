@@ -1,3 +1,4 @@
+// Streams and generators that an app gives as content, to send or to save.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readdir, readFile } from 'node:fs/promises';

@@ -1,4 +1,5 @@
-import fs, { readdir, readFile, stat, symlink } from 'node:fs/promises';
+import { randomUUID } from 'node:crypto';
+import fs, { readdir, readFile, stat, symlink, utimes } from 'node:fs/promises';
 import { join } from 'node:path';
 import test from 'ava';
 import { FileSystemStorage } from '../../lib/index.js';
@@ -59,4 +60,20 @@ test('a file has a URL only with baseUrl', async (t) => {
   t.is(new FileSystemStorage({ root: '/srv' }).file('a').url, undefined);
   const open = new FileSystemStorage({ root: '/srv', baseUrl: 'https://cdn.example.com/media/' });
   t.is(await open.file('a b/é?.txt').url(), 'https://cdn.example.com/media/a%20b/%C3%A9%3F.txt');
+});
+
+test('later saves remove the drafts of a killed process once they are a day old', async (t) => {
+  const [old, deep, fresh] = [
+    `.upload-${randomUUID()}`,
+    `sub/.upload-${randomUUID()}`,
+    `.upload-${randomUUID()}`,
+  ];
+  const root = await folder(t, { [old]: '', [deep]: '', [fresh]: '', '.upload-mine': '' });
+  const twoDaysAgo = Date.now() / 1000 - 2 * 86_400;
+  for (const name of [old, deep, '.upload-mine']) await utimes(join(root, name), twoDaysAgo, twoDaysAgo);
+  await new FileSystemStorage({ root }).save('sub/a', 'a');
+  t.deepEqual(
+    (await readdir(root, { recursive: true })).sort(),
+    [fresh, '.upload-mine', 'sub', 'sub/a'].sort(),
+  );
 });

@@ -1,8 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
-import { readdir, utimes } from 'node:fs/promises';
+import { readdir } from 'node:fs/promises';
 import http from 'node:http';
-import { join } from 'node:path';
 import { PassThrough, Readable } from 'node:stream';
 import { buffer, text } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
@@ -191,22 +190,6 @@ ava('short rows reach a storage in large chunks', async (t) => {
     t.is(chunks.join(''), rows.join(''));
     t.true(chunks.length < 1000, `${chunks.length} chunks`);
   }
-});
-
-ava('later saves remove the drafts of a killed process once they are a day old', async (t) => {
-  const [old, deep, fresh] = [
-    `.upload-${randomUUID()}`,
-    `sub/.upload-${randomUUID()}`,
-    `.upload-${randomUUID()}`,
-  ];
-  const root = await folder(t, { [old]: '', [deep]: '', [fresh]: '', '.upload-mine': '' });
-  const twoDaysAgo = Date.now() / 1000 - 2 * 86_400;
-  for (const name of [old, deep, '.upload-mine']) await utimes(join(root, name), twoDaysAgo, twoDaysAgo);
-  await new FileSystemStorage({ root }).save('sub/a', 'a');
-  t.deepEqual(
-    (await readdir(root, { recursive: true })).sort(),
-    [fresh, '.upload-mine', 'sub', 'sub/a'].sort(),
-  );
 });
 
 ava('checkFile and checkStorage say what a custom one gets wrong', async (t) => {

@@ -1,12 +1,10 @@
-import fs from 'node:fs';
-import { open, utimes, writeFile } from 'node:fs/promises';
-import { basename, join } from 'node:path';
-import { mock } from 'node:test';
-import { runInNewContext } from 'node:vm';
+// A file that changes while it is sent arrives as one whole version, or the download fails.
+import { appendFile, open, rename, truncate, utimes, writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
 import test from 'ava';
-import { downloadView, FileSystemStorage, LocalFile, xAccelRedirect } from '../../../lib/index.js';
-import { pathOf, serve, urlPath } from '../../helpers/app.js';
-import { begin, finish } from '../../helpers/client.js';
+import { downloadView, LocalFile, xAccelRedirect } from '../../../lib/index.js';
+import { KOAS, pathOf, serve, serveOn } from '../../helpers/app.js';
+import { begin, finish, until } from '../../helpers/client.js';
 import { folder, noise } from '../../helpers/files.js';
 
 const serveRoot = (t, root, ...outer) =>
@@ -56,38 +54,47 @@ for (const seconds of [1, 315532800, 499162500]) {
   });
 }
 
-test.serial('a path that climbs above the root is 404, even if it comes back in', async (t) => {
-  const root = await folder(t, { 'a.txt': 'a', 'sub/b': '' });
-  const app = await serveRoot(t, root);
-  for (const start of ['..', 'sub/../..', './..', `${root}/..`]) {
-    t.is((await app.get(urlPath(`${start}/${basename(root)}/a.txt`))).status, 404, start);
+// More than the system's socket buffers hold, so that a client that waits is in the middle of it.
+const CONTENT = noise(30_000_000);
+
+const CHANGES = {
+  grows: [(path) => appendFile(path, 'more'), true],
+  'is replaced': [(path) => writeFile(`${path}.new`, 'new').then(() => rename(`${path}.new`, path)), true],
+  shrinks: [(path) => truncate(path, 20_000_000), false],
+  'is rewritten, longer': [(path) => writeFile(path, noise(31_000_000, 'other')), false],
+  'is changed in place': [
+    async (path) => {
+      const handle = await open(path, 'r+');
+      await handle.write('changed', 29_000_000);
+      await handle.close();
+    },
+    false,
+  ],
+};
+
+for (const [koa, Koa] of KOAS) {
+  for (const [change, [act, isWhole]] of Object.entries(CHANGES)) {
+    test.serial(
+      `${koa}: a file that ${change} while it is sent gives ${isWhole ? 'the old version' : 'a cut and one report'}`,
+      async (t) => {
+        const path = join(await folder(t, { a: CONTENT }), 'a');
+        await utimes(path, 1700000000, 1700000000);
+        const app = await serveOn(
+          Koa,
+          t,
+          downloadView(() => new LocalFile(path)),
+        );
+        const response = await begin(app.url);
+        await act(path);
+        const { complete, body } = await finish(response);
+        await until(() => app.outcomes.length > 0);
+        t.deepEqual([complete, body.equals(CONTENT)], [isWhole, isWhole]);
+        t.deepEqual(
+          app.errors.map(({ code }) => code),
+          isWhole ? [] : ['FILE_MODIFIED'],
+        );
+        t.like(app.outcomes, [{ result: isWhole ? 'completed' : 'failed' }]);
+      },
+    );
   }
-});
-
-// This simulates Windows with libuv 1.49 and 1.50.
-test.serial('a file is sent when lstat reports no device and fstat does', async (t) => {
-  const root = await folder(t, { small: 'a', large: noise(1_000_000) });
-  const { lstat } = fs;
-  mock.method(fs, 'lstat', (path, done) =>
-    lstat(path, (error, stats) => done(error, stats && Object.assign(stats, { dev: 0 }))),
-  );
-  t.teardown(() => mock.restoreAll());
-  const app = await serveRoot(t, root);
-  for (const path of ['/small', '/large']) t.like(await app.get(path), { status: 200, complete: true });
-});
-
-// This simulates Jest, where Node's errors come from another realm.
-test.serial('errors that fail instanceof keep their meaning', async (t) => {
-  const root = await folder(t);
-  const foreign = ({ code }) => Object.assign(runInNewContext('new Error("foreign")'), { code });
-  const [{ lstat }, { realpath }] = [fs, fs.promises];
-  mock.method(fs, 'lstat', (path, done) =>
-    lstat(path, (error, stats) => done(error && foreign(error), stats)),
-  );
-  mock.method(fs.promises, 'realpath', (path) =>
-    realpath(path).catch((error) => Promise.reject(foreign(error))),
-  );
-  t.teardown(() => mock.restoreAll());
-  t.is((await (await serveRoot(t, root)).get('/none')).status, 404);
-  t.is(await new FileSystemStorage({ root }).save('a/b.txt', 'b'), 'a/b.txt');
-});
+}

@@ -1,8 +1,10 @@
+// The `root` option, in races and under load. path-traversal.test.ts has the paths that a client may send.
 import fs from 'node:fs';
-import { join } from 'node:path';
+import { open } from 'node:fs/promises';
+import { basename, join } from 'node:path';
 import { mock } from 'node:test';
 import test from 'ava';
-import { downloadView, LocalFile } from '../../../lib/index.js';
+import { downloadView, LocalFile, sendfile, ZipFile } from '../../../lib/index.js';
 import { pathOf, serve, urlPath } from '../../helpers/app.js';
 import { folder, noise } from '../../helpers/files.js';
 
@@ -33,3 +35,42 @@ test.serial('a file that moves out just before it is opened is not reached throu
   mock.method(fs, 'open', moveAndOpen, { times: 1 });
   t.is((await app.get('/a')).status, 404);
 });
+
+const serveRoot = (t, root, ...outer) =>
+  serve(
+    t,
+    ...outer,
+    downloadView((ctx) => new LocalFile(pathOf(ctx), { root })),
+  );
+
+test.serial('a path that climbs above the root is 404, even if it comes back in', async (t) => {
+  const root = await folder(t, { 'a.txt': 'a', 'sub/b': '' });
+  const app = await serveRoot(t, root);
+  for (const start of ['..', 'sub/../..', './..', `${root}/..`]) {
+    t.is((await app.get(urlPath(`${start}/${basename(root)}/a.txt`))).status, 404, start);
+  }
+});
+
+const ROUNDS = 40;
+const AT_ONCE = 8;
+
+/** Asks for many files in one turn of the event loop, as a burst of requests does. */
+const burst = (root) => new ZipFile(Array(200).fill(new LocalFile('a.txt', { root }))).open();
+
+for (const [name, route] of Object.entries({
+  LocalFile: (root) => downloadView((ctx) => new LocalFile(join(root, pathOf(ctx)), { root })),
+  sendfile: (root) => (ctx) => sendfile(ctx, join(root, pathOf(ctx)), { root }),
+})) {
+  test.serial(`${name}: a sibling whose name begins like the root is 404 under load`, async (t) => {
+    const root = join(await folder(t, { '1/a.txt': 'mine', '12/a.txt': 'theirs' }), '1');
+    const app = await serve(t, route(root));
+    const answers = new Set();
+    for (let round = 0; round < ROUNDS; round++) {
+      await burst(root);
+      const requests = Array.from({ length: AT_ONCE }, () => app.get('/..%2F12%2Fa.txt'));
+      for (const { text } of await Promise.all(requests)) answers.add(text);
+    }
+    t.deepEqual([...answers], ['Not Found']);
+    t.is((await app.get('/a.txt')).text, 'mine');
+  });
+}

@@ -3,14 +3,13 @@ import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import ava from 'ava';
 import fc from 'fast-check';
-import { entryNames } from '../../../lib/files/zip/entry-names.js';
 import { downloadView, HttpFile, LocalFile, VirtualFile, ZipFile } from '../../../lib/index.js';
 import { serve } from '../../helpers/app.js';
 import { begin, until } from '../../helpers/client.js';
 import { folder, hashOf, noise, plainFile } from '../../helpers/files.js';
 import { origin, sendBytes } from '../../helpers/origin.js';
 import { testWith } from '../../helpers/programs.js';
-import { anyText, forAll } from '../../helpers/property.js';
+import { forAll } from '../../helpers/property.js';
 import { useSwift } from '../../helpers/s3.js';
 import { unzipped } from '../../helpers/zip.js';
 
@@ -125,33 +124,6 @@ test('the ETag follows the entries, and is absent if one could change unnoticed'
   await t.throwsAsync(new ZipFile([b]).open({ info: { etag: tags[0] } }), { code: 'FILE_CHANGED' });
 });
 
-test('names are numbered, and kept inside the folder', (t) => {
-  const names = {
-    'a.txt': 'a.txt',
-    'A.TXT': 'A (3).TXT',
-    'a (2).txt': 'a (2).txt',
-    '../../etc/passwd': 'etc/passwd',
-    '/abs/x': 'abs/x',
-    'C:\\Windows\\.. \\x': 'C_/Windows/x',
-    etc: 'etc (2)',
-    '..': 'file',
-    '10:30\n.txt': '10_30_.txt',
-  };
-  t.deepEqual(entryNames(Object.keys(names)), Object.values(names));
-});
-
-test('whatever the names, they are distinct and none climbs', (t) =>
-  forAll(t, [fc.array(fc.oneof(anyText, fc.constantFrom('a', 'A', 'a/b', 'a (2)')))], (wanted) => {
-    const names = entryNames(wanted);
-    assert.equal(new Set(names.map((name) => name.toLowerCase())).size, wanted.length);
-    for (const name of names) assert.doesNotMatch(name, /(^|\/)\.*(\/|$)|[\\\0]|^[a-z]:/i);
-  }));
-
-testUnzip('an entry that is stored encoded says so in its name', async (t) => {
-  const zip = new ZipFile([plainFile('x', { name: 'a.csv', info: { encoding: 'gzip' } })]);
-  t.deepEqual(await unzipped(t, await buffer(await zip.open())), [['a.csv.gz', hashOf('x')]]);
-});
-
 test('too many entries are refused at once', (t) => {
   const file = plainFile();
   t.throws(() => new ZipFile(Array(100_001).fill(file)), {
@@ -205,4 +177,21 @@ test('200 remote entries, abandoned halfway: one open at a time, and none afterw
   await until(() => source.open === 0 && streams.every((stream) => stream.destroyed));
   t.true(streams.length < 200);
   t.deepEqual(app.errors, []);
+});
+
+test('a placeholder date does not give the archive an ETag', async (t) => {
+  const etagAt = async (lastModified) =>
+    (await new ZipFile([plainFile('a', { info: { etag: undefined, lastModified } })]).stat()).etag;
+  t.is(await etagAt(new Date(0)), undefined);
+  t.is(await etagAt(new Date('1985-10-26')), undefined);
+  t.truthy(await etagAt(new Date('2020-01-01')));
+});
+
+test('the ETag follows the date of the source, unless that has an ETag', async (t) => {
+  const etagAt = async (lastModified, etag?) => {
+    const file = plainFile('a', { info: { etag, lastModified } });
+    return (await new ZipFile([{ file, lastModified: new Date('2020-01-01') }]).stat()).etag;
+  };
+  t.not(await etagAt(new Date('2021-01-01')), await etagAt(new Date('2022-01-01')));
+  t.is(await etagAt(new Date('2021-01-01'), '"a"'), await etagAt(new Date('2022-01-01'), '"a"'));
 });

@@ -1,0 +1,89 @@
+// How many entries of an archive are looked up and read at once.
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
+import test from 'ava';
+import { downloadView, HttpFile, ZipFile } from '../../../lib/index.js';
+import { serve } from '../../helpers/app.js';
+import { abandon, until } from '../../helpers/client.js';
+import { hashOf, noise, plainFile } from '../../helpers/files.js';
+import { origin, sendBytes } from '../../helpers/origin.js';
+import { testWith } from '../../helpers/programs.js';
+import { unzipped } from '../../helpers/zip.js';
+
+const testUnzip = testWith('unzip', 'python3');
+const serveZip = (t, entries, options) =>
+  serve(
+    t,
+    downloadView(() => new ZipFile(entries, options)),
+  );
+
+/** An origin that answers GET after a pause, and notes how many were in flight. `refuse` may turn one down. */
+async function slowOrigin(t, size, refuse = () => false) {
+  const state = { now: 0, peak: 0 };
+  const source = await origin(t, async (request, response) => {
+    if (request.method === 'GET') {
+      state.peak = Math.max(state.peak, ++state.now);
+      const isRefused = refuse(state.now);
+      await sleep(isRefused ? 0 : 30);
+      state.now--;
+      if (isRefused) return response.writeHead(503).end();
+    }
+    sendBytes(request, response, noise(size, request.url));
+  });
+  return {
+    source,
+    state,
+    files: (length) => Array.from({ length }, (_, at) => new HttpFile(`${source.url}/${at}`)),
+  };
+}
+
+for (const [what, size, concurrency, [least, most]] of [
+  ['small remote entries', 1000, undefined, [5, 16]],
+  ['concurrency: 1', 1000, 1, [1, 1]],
+  ['concurrency: 4', 1000, 4, [2, 4]],
+  ['large remote entries', 1_100_000, undefined, [1, 1]],
+  ['entries that fill the memory budget', 1_000_000, 64, [2, 9]],
+]) {
+  test.serial(`read-ahead with ${what}`, async (t) => {
+    const { state, files } = await slowOrigin(t, size);
+    t.true((await (await serveZip(t, files(20), { concurrency })).get()).complete);
+    t.true(state.peak >= least && state.peak <= most, `${state.peak} at once`);
+  });
+}
+
+testUnzip('an origin that refuses parallel requests still gives the whole archive', async (t) => {
+  const { files } = await slowOrigin(t, 1000, (inFlight) => inFlight > 1);
+  const entries = await unzipped(t, (await (await serveZip(t, files(20))).get()).body);
+  t.deepEqual(
+    entries,
+    entries.map((_, at) => [String(at), hashOf(noise(1000, `/${at}`))]),
+  );
+  t.is(entries.length, 20);
+});
+
+test('entries that were opened ahead are closed when the client leaves', async (t) => {
+  const files = Array.from({ length: 30 }, (_, at) => plainFile(noise(3_000_000, at)));
+  const app = await serveZip(t, files, { concurrency: 6 });
+  await abandon(app.url);
+  await until(
+    () => app.outcomes.length > 0 && files.every(({ opened }) => opened.every((stream) => stream.destroyed)),
+  );
+  t.deepEqual([files[3].opened.length, files[29].opened.length], [1, 0]);
+});
+
+test('32 entries of a ZIP are looked up at once', async (t) => {
+  let waiting = 0;
+  let most = 0;
+  async function stat() {
+    most = Math.max(most, ++waiting);
+    await nextTurn();
+    waiting--;
+    return { size: 1 };
+  }
+  const entries = Array.from({ length: 100 }, () => plainFile('a', { stat }));
+  const app = await serve(
+    t,
+    downloadView(() => new ZipFile(entries)),
+  );
+  t.like(await app.get(), { status: 200, complete: true });
+  t.is(most, 32);
+});
