@@ -23,7 +23,7 @@ test('config prints what the function gives', async (t) => {
   t.deepEqual(await run(words(`config nginx ${FLAGS} ${more}`)), { status: 0, stdout });
 });
 
-test('doctor exits 0 when sound and 1 for faults, in words or as JSON', async (t) => {
+test('doctor exits 0 when healthy and 1 for faults, in words or as JSON', async (t) => {
   const app = await serve(
     t,
     downloadView((ctx) =>

@@ -29,7 +29,7 @@ for (const [server, { packages }] of Object.entries(FRONTS)) {
   const test = testWith(...packages);
   const isAccel = server === 'nginx' || server === 'caddy';
 
-  test(`${server}: the generated config is sound`, async (t) => {
+  test(`${server}: the generated config is healthy`, async (t) => {
     t.deepEqual(await examine(t, server), []);
     t.deepEqual(await examine(t, server, { options: { etag: 'hash' } }), []);
   });

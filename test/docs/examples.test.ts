@@ -38,7 +38,7 @@ test('every @example in a doc comment compiles under strict', async (t) => {
   t.like(compile('test/docs/surroundings.d.ts', ...files), { stdout: '', status: 0 });
 });
 
-test("the README's example runs, alone and handing off", async (t) => {
+test("the README's example runs, alone and with offloading", async (t) => {
   const cwd = await examplesFolder(t);
   const examples = await examplesOf('README.md');
   t.is(examples.length, 1);

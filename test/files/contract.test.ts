@@ -1,4 +1,4 @@
-// What every wrapper must do, seen from a client.
+// What every file source must do, seen from a client.
 import { buffer } from 'node:stream/consumers';
 import ava from 'ava';
 import {
@@ -35,7 +35,7 @@ const relayed = (answer) => async (t, content) => {
   };
 };
 
-// Each gives the wrapper, one for a missing file if there is such a thing, and a count of what it holds open.
+// Each gives the file source, one for a missing file if there is such a thing, and a count of what it holds open.
 const SOURCES = {
   async LocalFile(t, content) {
     const root = await folder(t, { 'a.bin': content });
@@ -127,7 +127,7 @@ for (const [name, setUp] of Object.entries(SOURCES)) {
     });
   });
 
-  test(`${name}: validators`, async (t) => {
+  test(`${name}: ETag and Last-Modified`, async (t) => {
     const { app } = await start(t);
     const { etag, 'last-modified': date = 'unknown' } = (await app.head()).headers;
     const range = 'bytes=1-';

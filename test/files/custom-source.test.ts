@@ -50,12 +50,12 @@ test('FileChangedError starts a download again, for three attempts in all', asyn
   }
 });
 
-for (const [ending, ask, fields, ...outer] of [
-  ['a download', (app) => app.get()],
-  ['HEAD', (app) => app.head()],
-  ['304', (app) => app.get('/', { 'if-none-match': '*' })],
-  ['an error', (app) => app.get(), { stat: () => Promise.reject(new Error('boom')) }],
-  ['a dropped response', (app) => app.get(), {}, downloads(), afterwards((ctx) => (ctx.body = 'other'))],
+for (const [ending, status, ask, fields, ...outer] of [
+  ['a download', 200, (app) => app.get()],
+  ['HEAD', 200, (app) => app.head()],
+  ['304', 304, (app) => app.get('/', { 'if-none-match': '*' })],
+  ['an error', 500, (app) => app.get(), { stat: () => Promise.reject(new Error('boom')) }],
+  ['a dropped response', 200, (app) => app.get(), {}, downloads(), afterwards((ctx) => (ctx.body = 'other'))],
 ]) {
   test(`afterDownload is called once after ${ending}, for a ZIP entry too`, async (t) => {
     for (const wrap of [(file) => file, (file) => new ZipFile([file, file])]) {
@@ -65,14 +65,14 @@ for (const [ending, ask, fields, ...outer] of [
         () => wrap(plainFile('a', { afterDownload: async () => calls++, ...fields })),
         ...outer,
       );
-      await ask(app);
+      t.is((await ask(app)).status, status);
       await until(() => app.outcomes.length > 0);
       t.is(calls, 1);
     }
   });
 }
 
-test('a wrapper can forward afterDownload, and one that throws is only reported', async (t) => {
+test('a file source can forward afterDownload, and one that throws is only reported', async (t) => {
   const root = await folder(t, { a: 'a' });
   const inner = new LocalFile('a', { root, temporary: true });
   const broken = plainFile('', {
@@ -94,13 +94,14 @@ test('behind an interceptor, a source is described once', async (t) => {
   let urls = 0;
   const remote = { origins: ['http://127.0.0.1:1'] };
   const url = async () => (urls++, 'http://127.0.0.1:1/a');
-  for (const [fields, ask] of [
-    [{ url }, (app) => app.head()],
-    [{ url }, (app) => app.get('/', { range: 'bytes=0-0,2-2' })],
-    [{ path: `${root}/a`, info: { encoding: 'br' } }, (app) => app.get()],
+  for (const [fields, status, ask] of [
+    [{ url }, 200, (app) => app.head()],
+    [{ url }, 206, (app) => app.get('/', { range: 'bytes=0-0,2-2' })],
+    [{ path: `${root}/a`, info: { encoding: 'br' } }, 200, (app) => app.get()],
   ]) {
     const file = plainFile('0123456789', fields);
-    await ask(await serveFile(t, () => file, xAccelRedirect({ mediaRoot: root, mediaUrl: '/p', remote })));
+    const app = await serveFile(t, () => file, xAccelRedirect({ mediaRoot: root, mediaUrl: '/p', remote }));
+    t.is((await ask(app)).status, status);
     t.is(file.stats, 1);
   }
   t.is(urls, 1, 'HEAD needs no URL');

@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { readdir, readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { PassThrough } from 'node:stream';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import test from 'ava';
 import { Minipass } from 'minipass';
 import readableStream from 'readable-stream';
@@ -23,12 +23,12 @@ const KINDS = {
   streamx: () => new streamx.PassThrough(),
 };
 
-/** Serves content behind slow middleware, so that it has to wait before it is read. */
+/** Serves content behind middleware that waits for a turn of the event loop, in which a flowing stream would drain. */
 const serveLate = (t, make) =>
   serve(
     t,
     downloads(),
-    afterwards(() => sleep(30)),
+    afterwards(() => nextTurn()),
     downloadView(async () => new VirtualFile(await make(), { name: 'a.bin' })),
   );
 
@@ -93,7 +93,7 @@ test('a progress listener takes no bytes away', async (t) => {
   const app = await serve(
     t,
     downloads(),
-    afterwards(() => sleep(30)),
+    afterwards(() => nextTurn()),
     downloadView(() => new VirtualFile(watched(), { name: 'a.bin' })),
   );
   t.deepEqual((await app.get()).body, CONTENT);
@@ -108,7 +108,8 @@ test('a flowing stream that has lost its start is refused', async (t) => {
     const stream = new PassThrough();
     stream.write('lost');
     await once(stream, 'data');
-    setTimeout(() => stream.end('rest'), 60);
+    // The stream stays open, so that only its lost start can be the reason for the refusal.
+    t.teardown(() => stream.destroy());
     return stream;
   };
   const app = await serveLate(t, flowing);

@@ -13,7 +13,7 @@ export function noise(length, seed = 'seed') {
 
 export const hashOf = (bytes) => createHash('sha256').update(bytes).digest('hex');
 
-/** A folder that a front server's user can read. The caller removes it. */
+/** A folder that a reverse proxy's user can read. The caller removes it. */
 export async function newFolder(files = {}) {
   const root = await realpath(await mkdtemp(join(tmpdir(), 'koa-downloadview-test-')));
   await chmod(root, 0o755);
@@ -46,7 +46,7 @@ export function descriptorsIn(root) {
 
 export const MODIFIED = new Date('2024-05-06T07:08:09.500Z');
 
-/** A wrapper as a user would write one, which notes what is asked of it. */
+/** A file source as a user would write one, which notes what is asked of it. */
 export function plainFile(content = '0123456789', { info = {}, ...fields } = {}) {
   const bytes = Buffer.from(content);
   const file = {

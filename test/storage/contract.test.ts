@@ -136,7 +136,7 @@ for (const [name, setUp] of Object.entries(STORAGES)) {
     });
   });
 
-  test(`${name}: delete frees a key, and a wrapper refuses the next version`, async (t) => {
+  test(`${name}: delete frees a key, and a file source refuses the next version`, async (t) => {
     const { storage } = await setUp(t);
     const file = storage.file('a');
     await storage.save('a', 'old');

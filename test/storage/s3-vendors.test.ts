@@ -121,8 +121,13 @@ test.serial('a key that is taken during a large upload is not overwritten', asyn
 test.serial('parts are equal, several are in flight, and each request has its parameters', async (t) => {
   let [now, peak] = [0, 0];
   const uploadParams = { StorageClass: 'STANDARD_IA', ExpectedBucketOwner: '7' };
-  const rule = ({ op }) =>
-    op === 'Part' && ((peak = Math.max(peak, ++now)), sleep(200).then(() => void now--));
+  // No part is answered until two have been in flight together.
+  async function rule({ op }) {
+    if (op !== 'Part') return;
+    peak = Math.max(peak, ++now);
+    await until(() => peak > 1);
+    now--;
+  }
   const { storage, calls, objects } = await mockS3(t, { rule, partSize: 5 * MIB, uploadParams });
   const content = noise(26 * MIB);
   await storage.save('a', Readable.from([content]), { contentType: 'image/png' });
@@ -193,6 +198,7 @@ test.serial('a stalled client does not pull an object with a checksum into memor
   }
   const { storage, busySockets } = await mockS3(t, { rule });
   const response = await begin(`${(await serveFrom(t, storage)).url}/a`);
+  // No event says that the store has stopped sending, so the test watches until the count stands still.
   for (let seen; seen !== sent; await sleep(700)) seen = sent;
   // Most of this sits in the kernel's buffers of the two connections.
   t.true(sent < 50, `${sent} MiB`);

@@ -153,6 +153,7 @@ for (const [name, setUp] of Object.entries(STORAGES)) {
       t.is((await send(path, '{"a":1}', { 'content-type': 'application/json' })).status, 500);
       t.is((await send(`${path}?peek=1`, noise(100))).status, 500);
     }
+    t.is(app.errors.length, 4);
     t.true(app.errors.every(({ code, message }) => code === 'STREAM_SPENT' && /body parser/.test(message)));
     t.deepEqual(await list(), []);
   });

@@ -1,5 +1,4 @@
 import Router from '@koa/router';
-import test from 'ava';
 import Koa from 'koa';
 import { downloadView, xAccelRedirect } from 'koa-downloadview';
 import { example } from '../../helpers/manual.js';

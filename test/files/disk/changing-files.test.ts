@@ -38,20 +38,23 @@ for (const [change, content, keepsTime] of [
 }
 
 for (const seconds of [1, 315532800, 499162500]) {
-  test.serial(`the placeholder mtime ${seconds} is no validator, in Node or behind nginx`, async (t) => {
-    const root = await folder(t);
-    await writeFile(join(root, 'a'), 'new');
-    await utimes(join(root, 'a'), seconds, seconds);
-    for (const outer of [[], [xAccelRedirect({ mediaRoot: root, mediaUrl: '/p' })]]) {
-      const app = await serveRoot(t, root, ...outer);
-      for (const headers of [
-        { 'if-none-match': `"3-${seconds}000000"` },
-        { 'if-modified-since': new Date(seconds * 1000).toUTCString() },
-      ]) {
-        t.like(await app.get('/a', headers), { status: 200, text: 'new', headers: { etag: undefined } });
+  test.serial(
+    `the placeholder mtime ${seconds} gives no ETag and no 304, in Node or behind nginx`,
+    async (t) => {
+      const root = await folder(t);
+      await writeFile(join(root, 'a'), 'new');
+      await utimes(join(root, 'a'), seconds, seconds);
+      for (const outer of [[], [xAccelRedirect({ mediaRoot: root, mediaUrl: '/p' })]]) {
+        const app = await serveRoot(t, root, ...outer);
+        for (const headers of [
+          { 'if-none-match': `"3-${seconds}000000"` },
+          { 'if-modified-since': new Date(seconds * 1000).toUTCString() },
+        ]) {
+          t.like(await app.get('/a', headers), { status: 200, text: 'new', headers: { etag: undefined } });
+        }
       }
-    }
-  });
+    },
+  );
 }
 
 // More than the system's socket buffers hold, so that a client that waits is in the middle of it.
@@ -75,7 +78,7 @@ const CHANGES = {
 for (const [koa, Koa] of KOAS) {
   for (const [change, [act, isWhole]] of Object.entries(CHANGES)) {
     test.serial(
-      `${koa}: a file that ${change} while it is sent gives ${isWhole ? 'the old version' : 'a cut and one report'}`,
+      `${koa}: a file that ${change} while it is sent gives ${isWhole ? 'the old version' : 'an aborted download and one report'}`,
       async (t) => {
         const path = join(await folder(t, { a: CONTENT }), 'a');
         await utimes(path, 1700000000, 1700000000);

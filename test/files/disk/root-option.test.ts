@@ -1,6 +1,5 @@
 // The `root` option, in races and under load. path-traversal.test.ts has the paths that a client may send.
 import fs from 'node:fs';
-import { open } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { mock } from 'node:test';
 import test from 'ava';

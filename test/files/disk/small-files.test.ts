@@ -59,7 +59,7 @@ test.serial('old bytes are never sent, even with the same size and mtime', async
   t.is(await read('/a'), 'Not Found');
 });
 
-test.serial('a kept file is confined on every request', async (t) => {
+test.serial('a kept file is checked against the root on every request', async (t) => {
   const { top, root, read } = await start(t, { 'root/sub/a': 'hello' });
   t.is(await read('/sub/a'), 'hello');
   await rename(join(root, 'sub'), join(top, 'outside'));
@@ -85,8 +85,9 @@ test.serial('no more than 8 MiB is kept', async (t) => {
     t,
     Object.fromEntries(names.map((name) => [`root/${name}`, Buffer.alloc(65536)])),
   );
-  for (const name of [...names, ...names]) await read(`/${name}`);
+  for (const name of [...names, ...names]) t.is((await read(`/${name}`)).length, 65536);
   t.true(opens() >= 400 - 128);
+  t.true(opens() < 400, 'some files are kept');
 });
 
 test.serial('a kept file of 256 KiB is shared with the socket, but not with middleware', async (t) => {

@@ -45,7 +45,7 @@ test("the client's credentials stay in, and the origin's cookies and address sta
 test('a range is passed on, and HEAD fetches no content', async (t) => {
   const { app, source } = await relay(t, (request, response) => sendBytes(request, response, HELLO));
   t.is((await app.get('/', { range: 'bytes=0-1' })).text, 'he');
-  await app.head();
+  t.is((await app.head()).status, 200);
   t.deepEqual(
     source.requests.map(({ method, headers }) => headers.range ?? method),
     ['HEAD', 'bytes=0-1', 'HEAD'],
@@ -119,7 +119,7 @@ test('encoded bytes are relayed as they are, even if only GET admits to it', asy
   t.like(await app.get(), { body: zipped, headers: { 'content-encoding': 'gzip' } });
 });
 
-test('content that differs on every request is sent without length or validator', async (t) => {
+test('content that differs on every request is sent without Content-Length or ETag', async (t) => {
   let count = 0;
   const { app } = await relay(t, (request, response) =>
     sendBytes(request, response, Buffer.alloc(++count, 'x'), { etag: `"${count}"` }),
@@ -182,28 +182,32 @@ test('a client that leaves closes the socket to the origin', async (t) => {
     dribble(() => {}),
   );
   await abandon(app.url);
-  await until(() => source.open === 0);
+  await until(() => source.open === 0 && app.outcomes.length > 0);
+  t.like(app.outcomes, [{ result: 'aborted', status: 200 }]);
   t.deepEqual(app.errors, []);
 });
 
-test.serial('an origin that stalls or dies after its first byte: a cut and one report', async (t) => {
-  for (const [code, options, act] of [
-    ['UPSTREAM_TIMEOUT', { timeoutMs: 1000 }, () => {}],
-    ['UPSTREAM_FAILED', {}, (held) => held.destroy()],
-  ]) {
-    let held;
-    const { app, source } = await relay(
-      t,
-      dribble((response) => (held = response)),
-      options,
-    );
-    const response = await begin(app.url);
-    act(held);
-    t.false((await finish(response)).complete);
-    await until(() => source.open === 0);
-    t.deepEqual(
-      app.errors.map((error) => error.code),
-      [code],
-    );
-  }
-});
+test.serial(
+  'an origin that stalls or dies after its first byte aborts the download, with one report',
+  async (t) => {
+    for (const [code, options, act] of [
+      ['UPSTREAM_TIMEOUT', { timeoutMs: 1000 }, () => {}],
+      ['UPSTREAM_FAILED', {}, (held) => held.destroy()],
+    ]) {
+      let held;
+      const { app, source } = await relay(
+        t,
+        dribble((response) => (held = response)),
+        options,
+      );
+      const response = await begin(app.url);
+      act(held);
+      t.false((await finish(response)).complete);
+      await until(() => source.open === 0);
+      t.deepEqual(
+        app.errors.map((error) => error.code),
+        [code],
+      );
+    }
+  },
+);

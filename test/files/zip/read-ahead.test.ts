@@ -16,14 +16,20 @@ const serveZip = (t, entries, options) =>
     downloadView(() => new ZipFile(entries, options)),
   );
 
-/** An origin that answers GET after a pause, and notes how many were in flight. `refuse` may turn one down. */
-async function slowOrigin(t, size, refuse = () => false) {
+/**
+ * An origin that notes how many GETs were in flight. It answers none until `least` have been, so a slow machine cannot
+ * lower the count. Its pause only gives requests beyond the limit time to show. `refuse` may turn one down.
+ */
+async function slowOrigin(t, size, least, refuse = () => false) {
   const state = { now: 0, peak: 0 };
+  let open;
+  const gate = new Promise((resolve) => (open = resolve));
   const source = await origin(t, async (request, response) => {
     if (request.method === 'GET') {
       state.peak = Math.max(state.peak, ++state.now);
       const isRefused = refuse(state.now);
-      await sleep(isRefused ? 0 : 30);
+      if (state.now >= least) open();
+      if (!isRefused) await gate.then(() => sleep(30));
       state.now--;
       if (isRefused) return response.writeHead(503).end();
     }
@@ -44,14 +50,14 @@ for (const [what, size, concurrency, [least, most]] of [
   ['entries that fill the memory budget', 1_000_000, 64, [2, 9]],
 ]) {
   test.serial(`read-ahead with ${what}`, async (t) => {
-    const { state, files } = await slowOrigin(t, size);
+    const { state, files } = await slowOrigin(t, size, least);
     t.true((await (await serveZip(t, files(20), { concurrency })).get()).complete);
     t.true(state.peak >= least && state.peak <= most, `${state.peak} at once`);
   });
 }
 
 testUnzip('an origin that refuses parallel requests still gives the whole archive', async (t) => {
-  const { files } = await slowOrigin(t, 1000, (inFlight) => inFlight > 1);
+  const { files } = await slowOrigin(t, 1000, 2, (inFlight) => inFlight > 1);
   const entries = await unzipped(t, (await (await serveZip(t, files(20))).get()).body);
   t.deepEqual(
     entries,

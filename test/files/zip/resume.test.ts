@@ -4,7 +4,7 @@ import { randomUUID } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { crc32 } from 'node:zlib';
 import test from 'ava';
@@ -165,8 +165,12 @@ test('an abandoned resume leaves no source open, and starts no more work', async
   const app = await serveZip(t, () => entries(100, 30_000));
   await abandon(app.url, { headers: { range: 'bytes=2700000-' } });
   await until(() => app.outcomes.length === 1 && source.open === 0);
-  await sleep(100);
+  t.like(app.outcomes, [{ result: 'aborted', status: 206 }]);
+  // This request queues behind those that were on their way when the client left.
+  await source.head('/1/99');
+  await until(() => source.open === 0);
   const { length } = source.requests;
+  // No event says that nothing more will come, so the test watches for a while.
   await sleep(300);
   t.deepEqual([source.requests.length, source.open, app.errors], [length, 0, []]);
 });
@@ -176,7 +180,7 @@ test('a resume never has two generators open at once', async (t) => {
   async function* generate() {
     peak = Math.max(peak, ++open);
     try {
-      yield await sleep(1, 'abc');
+      yield await nextTurn('abc');
     } finally {
       open--;
     }
@@ -190,9 +194,21 @@ test('a resume never has two generators open at once', async (t) => {
 });
 
 test('simultaneous resumes share one read of each skipped entry', async (t) => {
-  const { reads, entries } = await store(t, () => sleep(50));
+  const other = await store(t);
+  const tail = (await bytesOf(new ZipFile(other.entries(24, 3000)))).subarray(-1300);
+
+  // No entry arrives until all eight resumes have begun, so none of them can find a checksum in the cache.
+  let open;
+  const gate = new Promise((resolve) => (open = resolve));
+  const { reads, entries } = await store(t, () => gate);
   const app = await serveZip(t, () => entries(24, 3000, 'shared'));
-  await Promise.all(Array.from({ length: 8 }, () => app.get('/', { range: 'bytes=-1300' })));
+  const resume = () => begin(app.url, { headers: { range: 'bytes=-1300' } });
+  const responses = await Promise.all(Array.from({ length: 8 }, resume));
+  open();
+  for (const response of await Promise.all(responses.map(finish))) {
+    t.like(response, { status: 206, complete: true });
+    t.deepEqual(response.body, tail);
+  }
   t.true(reads() <= 24);
 });
 

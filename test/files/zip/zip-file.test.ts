@@ -99,9 +99,9 @@ test('any range is that part of the whole archive', (t) => {
 test('a range opens only the entries that it needs', async (t) => {
   const files = [1, 2, 3].map((seed) => plainFile(noise(1000, seed)));
   const app = await serveZip(t, () => files);
-  await app.head();
-  await app.get('/', { range: 'bytes=0-1' });
-  await app.get('/', { range: 'bytes=1500-1501' });
+  t.is((await app.head()).status, 200);
+  t.like(await app.get('/', { range: 'bytes=0-1' }), { status: 206, text: 'PK' });
+  t.like(await app.get('/', { range: 'bytes=1500-1501' }), { status: 206, complete: true });
   t.deepEqual(
     files.map(({ opened }) => opened.length),
     [0, 1, 0],
@@ -135,7 +135,7 @@ test('too many entries are refused at once', (t) => {
   t.is(file.stats, 0);
 });
 
-test('an entry that ends early cuts the connection, and streams not reached are destroyed', async (t) => {
+test('an entry that ends early aborts the connection, and streams not reached are destroyed', async (t) => {
   const last = Readable.from(['never sent']);
   const app = await serveZip(t, () => [
     plainFile(),
@@ -175,6 +175,7 @@ test('200 remote entries, abandoned halfway: one open at a time, and none afterw
     if ((received += chunk.length) > 100 * content.length) break;
   }
   await until(() => source.open === 0 && streams.every((stream) => stream.destroyed));
+  t.true(received > 100 * content.length);
   t.true(streams.length < 200);
   t.deepEqual(app.errors, []);
 });
