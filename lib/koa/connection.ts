@@ -1,49 +1,45 @@
+// Says whether the client is still there, and when the response is over. When in doubt, the client is there: under
+// Lambda adapters and test injectors the socket is only a stand-in, and `req.socket` becomes null when a route stops
+// reading the request.
 import { AsyncResource } from 'node:async_hooks';
 import type { Http2ServerResponse, Http2Stream } from 'node:http2';
 import { Socket } from 'node:net';
 import onFinished from 'on-finished';
 import { codeOf, ignore } from '../errors.js';
-import type { Context } from './patches.js';
+import type { Context } from './context.js';
 
 /** The pipelined responses that wait for each socket. They get no event of their own when it closes. */
 const queued = new WeakMap<Socket, Set<() => void>>();
 
-/**
- * Answers whether the client is still there. When in doubt, it is: under Lambda adapters and test injectors the
- * socket is only a stand-in, and `req.socket` becomes null when a route stops reading the request.
- */
 export class Connection {
   readonly #ctx: Context;
+  readonly #onOver: (wasSentInFull: boolean) => void;
+  /** HTTP/1 has a socket, and HTTP/2 has a stream. An adapter has neither. */
   readonly #socket: Socket | undefined;
   readonly #stream: Http2Stream | undefined;
+  #state: 'open' | 'sent in full' | 'broken' = 'open';
   /** The error with which we closed the connection. */
   #closedWith: Error | undefined;
   /** The reason for that, if the app has already been told. */
   #reported: Error | undefined;
 
-  /** `onOver` is called once, when the response has been sent in full (`isWhole`) or never will be. */
-  constructor(ctx: Context, onOver: (isWhole: boolean) => void) {
+  /** `onOver` is called once, when the response has been sent in full or never will be. */
+  constructor(ctx: Context, onOver: (wasSentInFull: boolean) => void) {
     const { req, res } = ctx;
-    const socket: unknown = res.socket ?? req.socket;
     this.#ctx = ctx;
-    this.#stream =
-      req.httpVersionMajor >= 2 ? (res as unknown as Partial<Http2ServerResponse>).stream : undefined;
-    this.#socket = !this.#stream && socket instanceof Socket ? socket : undefined;
+    this.#onOver = onOver;
+    if (req.httpVersionMajor >= 2) this.#stream = (res as unknown as Partial<Http2ServerResponse>).stream;
+    const socket: unknown = res.socket ?? req.socket;
+    if (!this.#stream && socket instanceof Socket) this.#socket = socket;
 
-    let isOver = false;
-    const over = (hasFinished = res.writableEnded): void => {
-      if (isOver) return;
-      isOver = true;
-      waiting?.delete(over);
-      // Node also emits "finish" for a response whose last write was cancelled.
-      onOver(hasFinished && !this.isGone);
-    };
-    const waiting = this.#socket && !res.socket ? queueOf(this.#socket).add(over) : undefined;
-    if (this.#socket) onFinished(res, () => over());
-    else if (this.#stream) whenStreamEnds(this.#stream, ctx.method, () => over());
-    // Lambda adapters emit "finish" from inside `end()`, before `writableEnded` is set.
-    else res.once('finish', () => over(true)).once('close', () => over());
-    if (this.isGone || res.writableEnded) setImmediate(over);
+    if (this.#socket) this.#watchSocket(this.#socket);
+    else if (this.#stream) this.#watchStream(this.#stream);
+    else this.#watchAdapter();
+    if (this.isGone || res.writableEnded) setImmediate(() => this.#over());
+  }
+
+  get state(): 'open' | 'sent in full' | 'broken' {
+    return this.#state;
   }
 
   /** Whether the client has disconnected, or we have closed the connection. */
@@ -52,16 +48,17 @@ export class Connection {
     if (this.#closedWith) return true;
     if (this.#socket) return this.#socket.destroyed || Boolean(this.#socket.errored);
     if (!this.#stream) return res.destroyed && !res.writableEnded;
-    // An HTTP/2 stream is also destroyed when all went well.
     const { aborted, rstCode, destroyed, writableFinished } = this.#stream;
-    return aborted || rstCode > 0 || (destroyed && !writableFinished && req.method !== 'HEAD');
+    // An HTTP/2 stream is also destroyed when all went well.
+    const endedEarly = destroyed && !writableFinished && req.method !== 'HEAD';
+    return aborted || rstCode > 0 || endedEarly;
   }
 
   /** Whether an error says no more than that the connection has ended. */
   isDisconnect(error: Error): boolean {
     const code = codeOf(error);
-    const isEcho = code === 'ERR_STREAM_PREMATURE_CLOSE' || code === 'ERR_STREAM_UNABLE_TO_PIPE';
-    if (isEcho) return this.isGone || !this.#ctx.writable;
+    const isFromPipeline = code === 'ERR_STREAM_PREMATURE_CLOSE' || code === 'ERR_STREAM_UNABLE_TO_PIPE';
+    if (isFromPipeline) return this.isGone || !this.#ctx.writable;
     return error === this.#closedWith || error === this.#socket?.errored || error === this.#reported;
   }
 
@@ -69,28 +66,58 @@ export class Connection {
   close(cause: Error, { reset = false, isReported = false } = {}): void {
     const { res } = this.#ctx;
     if (isReported) this.#reported = cause;
-    const error = (this.#closedWith ??= new Error('The download was not completed', { cause }));
-    if (!this.#socket) {
-      // HTTP/2 says "no error" unless it is given one. Lambda adapters wait for these events, but never emit them.
-      res.on('error', ignore).destroy(error);
-      if (!this.#stream) for (const event of ['error', 'close']) res.emit(event, error);
-      return;
-    }
+    this.#closedWith ??= new Error('The download was not completed', { cause });
+    if (!this.#socket) return this.#closeWithoutSocket(this.#closedWith);
+
+    // With neither a length nor chunks (HTTP/1.0, nginx's default), a normal close would mean "complete".
+    const hasKnownEnd = res.chunkedEncoding || res.hasHeader('Content-Length');
     try {
-      // With neither a length nor chunks (HTTP/1.0, nginx's default), a normal close would mean "complete".
-      if (reset || !(res.chunkedEncoding || res.hasHeader('Content-Length'))) res.socket?.resetAndDestroy();
+      if (reset || !hasKnownEnd) res.socket?.resetAndDestroy();
     } catch {
       // Only a plain TCP socket can be reset.
     }
     res.destroy();
   }
-}
 
-// "close" alone would come too late, because it waits for a request body that the route may never read.
-function whenStreamEnds(stream: Http2Stream, method: string, listener: () => void): void {
-  const bound = AsyncResource.bind(listener);
-  for (const event of method === 'HEAD' ? ['close'] : ['close', 'aborted', 'finish']) {
-    stream.once(event, bound);
+  #closeWithoutSocket(error: Error): void {
+    const { res } = this.#ctx;
+    // HTTP/2 says "no error" unless it is given one.
+    res.on('error', ignore).destroy(error);
+    if (this.#stream) return;
+    // serverless-http 4 and @codegenie/serverless-express 4 wait for these events, but never emit them.
+    res.emit('error', error);
+    res.emit('close', error);
+  }
+
+  #watchSocket(socket: Socket): void {
+    const { res } = this.#ctx;
+    const queue = res.socket ? undefined : queueOf(socket);
+    const over = (): void => {
+      queue?.delete(over);
+      this.#over();
+    };
+    queue?.add(over);
+    onFinished(res, over);
+  }
+
+  // "close" alone would come too late, because it waits for a request body that the route may never read.
+  #watchStream(stream: Http2Stream): void {
+    const over = AsyncResource.bind(() => this.#over());
+    const events = this.#ctx.method === 'HEAD' ? ['close'] : ['close', 'aborted', 'finish'];
+    for (const event of events) stream.once(event, over);
+  }
+
+  // Lambda adapters emit "finish" from inside `end()`, before `writableEnded` is set.
+  #watchAdapter(): void {
+    this.#ctx.res.once('finish', () => this.#over(true)).once('close', () => this.#over());
+  }
+
+  #over(hasFinished = this.#ctx.res.writableEnded): void {
+    if (this.#state !== 'open') return;
+    // Node also emits "finish" for a response whose last write was cancelled.
+    const wasSentInFull = hasFinished && !this.isGone;
+    this.#state = wasSentInFull ? 'sent in full' : 'broken';
+    this.#onOver(wasSentInFull);
   }
 }
 

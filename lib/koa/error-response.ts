@@ -1,7 +1,8 @@
 // The app's error handler, or Koa's own, writes the response to an error. This file sees to two of its headers.
 import { isError } from '../errors.js';
+import type { Context } from './context.js';
 import { dropCorsHeaders, keepCorsHeaders } from './cors.js';
-import { beforeHeaders, filterErrors, type Context } from './patches.js';
+import { beforeHeaders, filterErrors } from './patches.js';
 
 /** Call it before throwing an error that answers a request for a file. */
 export function prepareErrorResponse(ctx: Context, error: unknown): void {

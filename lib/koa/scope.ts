@@ -2,32 +2,20 @@ import type { FileSource } from '../files/file-source.js';
 import type { SourceScope } from '../files/snapshot.js';
 import type { DownloadResult } from '../response/download-response.js';
 
-export interface Ending {
-  readonly result: DownloadResult;
-  readonly error?: Error;
-}
+type CleanUp = (result: DownloadResult) => void;
 
-/** The lifetime of one download. Whatever the download opens is closed by `end()`. */
+/** Owns whatever one download opens, so that all of it is closed however the download ends. */
 export class Scope implements SourceScope {
   /** The files whose `afterDownload()` is due when the response is over. */
   readonly files = new Set<FileSource>();
-  #ending: Ending | undefined;
-  readonly #deferred: (() => void)[] = [];
+  readonly #cleanUps: CleanUp[] = [];
+  #closedWith: DownloadResult | undefined;
   #abort: AbortController | undefined;
-
-  /** How the download ended. It is undefined while the download is running. */
-  get ending(): Ending | undefined {
-    return this.#ending;
-  }
 
   /** Aborted when nobody wants the rest of the content. Creating it costs as much as sending a small file. */
   get signal(): AbortSignal {
-    if (this.#abort) return this.#abort.signal;
-    const abort = (this.#abort = new AbortController());
-    this.defer(() => {
-      if (this.#ending?.result !== 'completed' && this.#ending?.result !== 'partial') abort.abort();
-    });
-    return abort.signal;
+    this.#abort ??= this.#abortedOnClose();
+    return this.#abort.signal;
   }
 
   adopt(file: FileSource): void {
@@ -35,23 +23,29 @@ export class Scope implements SourceScope {
   }
 
   /** Runs `cleanUp` when the download ends, or now if it has ended. */
-  defer(cleanUp: () => void): void {
-    if (this.#ending) runSafely(cleanUp);
-    else this.#deferred.push(cleanUp);
+  defer(cleanUp: CleanUp): void {
+    if (this.#closedWith) runSafely(cleanUp, this.#closedWith);
+    else this.#cleanUps.push(cleanUp);
   }
 
-  /** Ends the download. The first call wins, and a later one returns false. */
-  end(result: DownloadResult, error?: Error): boolean {
-    if (this.#ending) return false;
-    this.#ending = error ? { result, error } : { result };
-    for (const cleanUp of this.#deferred.splice(0).reverse()) runSafely(cleanUp);
-    return true;
+  /** Runs the clean-ups, the latest first. */
+  close(result: DownloadResult): void {
+    this.#closedWith = result;
+    for (const cleanUp of this.#cleanUps.splice(0).reverse()) runSafely(cleanUp, result);
+  }
+
+  #abortedOnClose(): AbortController {
+    const abort = new AbortController();
+    this.defer((result) => {
+      if (result !== 'completed' && result !== 'partial') abort.abort();
+    });
+    return abort;
   }
 }
 
-function runSafely(cleanUp: () => void): void {
+function runSafely(cleanUp: CleanUp, result: DownloadResult): void {
   try {
-    cleanUp();
+    cleanUp(result);
   } catch {
     // A custom stream's `destroy()` may throw. The download is over, and the other clean-ups must still run.
   }

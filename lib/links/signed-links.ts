@@ -10,8 +10,9 @@ import {
 } from '../check-options.js';
 import { DownloadError } from '../errors.js';
 import { FILE_INFO_RULES } from '../files/file-info.js';
+import type { Context } from '../koa/context.js';
 import { prepareErrorResponse } from '../koa/error-response.js';
-import { replaceQuery, type Context } from '../koa/patches.js';
+import { replaceQuery } from '../koa/patches.js';
 import { signedVersions, TRACKING_PARAMS } from './tracking-params.js';
 import { expiryOf, signUrl, type Secret } from './signature.js';
 

@@ -1,6 +1,7 @@
 import type { DefaultContext, DefaultState, Middleware, ParameterizedContext } from 'koa';
 import { aFunction, checkValue } from '../check-options.js';
 import type { Download } from '../koa/download.js';
+import { failBeforeFirstByte } from '../koa/failures.js';
 import { RequestState } from '../koa/request-state.js';
 import { asDownload, type DownloadOptions, type DownloadResponse } from '../response/download-response.js';
 import { ProxiedDownloadResponse } from '../response/proxied-download-response.js';
@@ -54,33 +55,36 @@ export function intercepting<State, Custom>(
     const state = RequestState.of(ctx);
     return state.run(NO_OPTIONS, async () => {
       let returned: unknown;
-      state.uncheckedInterceptors += Number(isUnchecked);
+      if (isUnchecked) state.uncheckedInterceptors++;
       try {
         returned = state.takeReturned(await next());
       } finally {
-        state.uncheckedInterceptors -= Number(isUnchecked);
+        if (isUnchecked) state.uncheckedInterceptors--;
       }
       const download = state.pending;
       if (!download) return returned;
-      if (ctx.res.statusCode >= 300 || download.response instanceof ProxiedDownloadResponse) return undefined;
-
-      try {
-        const result = await handle(download);
-        const replacement = asDownload(result);
-        if (replacement) {
-          download.continueAs(replacement);
-          ctx.response.body = replacement;
-        } else if (result) {
-          throw new TypeError(
-            `An interceptor must return a DownloadResponse or nothing; it returned ${typeof result}`,
-          );
-        }
-      } catch (error) {
-        download.fail(error);
-      }
+      const isTaken = ctx.status >= 300 || download.response instanceof ProxiedDownloadResponse;
+      if (!isTaken) await offer(download, handle);
       return undefined;
     });
   };
+}
+
+async function offer(download: Download, handle: DownloadHandler): Promise<void> {
+  try {
+    const result = await handle(download);
+    if (!result) return;
+    const replacement = asDownload(result);
+    if (!replacement) {
+      throw new TypeError(
+        `An interceptor must return a DownloadResponse or nothing; it returned ${typeof result}`,
+      );
+    }
+    download.continueAs(replacement);
+    download.ctx.body = replacement;
+  } catch (error) {
+    failBeforeFirstByte(download, error);
+  }
 }
 
 /** One view behind one interceptor, as a single middleware. @internal */

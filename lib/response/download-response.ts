@@ -5,7 +5,7 @@ import { aFile, type DownloadFile, type FileSource } from '../files/file-source.
 import type { Loose } from '../files/file-info.js';
 import type { ByteRange } from '../http/range.js';
 import { checkRedirectMaxAge, SEND_RULES, type SendOptions } from './options.js';
-import { mergeOptions, NO_OPTIONS } from './resolve-options.js';
+import { NO_OPTIONS } from './resolve-options.js';
 
 /** How a file is sent. A response's options win over its view's, and those over the defaults of `downloads()`. */
 export interface DownloadOptions extends SendOptions {
@@ -90,11 +90,4 @@ export function checkDownloadOptions(owner: string, options: Loose<DownloadOptio
 export function asDownload(value: unknown): DownloadResponse | undefined {
   if (value instanceof DownloadResponse) return value;
   return value instanceof BuiltInFile ? new DownloadResponse(value) : undefined;
-}
-
-/** A response with `options` beneath its own. It is a copy of the same class, because the original may be shared. */
-export function withOptions(response: DownloadResponse, options: DownloadOptions): DownloadResponse {
-  if (options === NO_OPTIONS) return response;
-  const copy = Object.create(Object.getPrototypeOf(response) as object) as DownloadResponse;
-  return Object.assign(copy, response, { options: mergeOptions(options, response.options) });
 }

@@ -3,16 +3,17 @@ import { aFunction, checkValue } from '../check-options.js';
 import { codeOf, DownloadError, FileNotFoundError } from '../errors.js';
 import { isFileSource, type DownloadFile, type FileSource } from '../files/file-source.js';
 import type { Loose } from '../files/file-info.js';
+import type { Context } from '../koa/context.js';
 import { prepareErrorResponse } from '../koa/error-response.js';
-import { bodyOf, isAnswered, type Context } from '../koa/patches.js';
+import { isAnswered } from '../koa/patches.js';
 import { RequestState } from '../koa/request-state.js';
 import {
   checkDownloadOptions,
   DownloadResponse,
-  withOptions,
   type DownloadOptions,
 } from '../response/download-response.js';
 import { NO_OPTIONS } from '../response/resolve-options.js';
+import { withOptions } from '../response/with-options.js';
 
 /** A value, or a promise of one. */
 export type Awaitable<Value> = Value | PromiseLike<Value>;
@@ -45,8 +46,7 @@ export function downloadView<State = DefaultState, Custom = DefaultContext>(
     const state = RequestState.of(ctx);
     state.connect();
     return state.run(NO_OPTIONS, async () => {
-      const body = bodyOf(ctx);
-      const status = ctx.res.statusCode;
+      const { body, status } = ctx;
       let found: Resolved | FileSource;
       try {
         found = await resolve(ctx);

@@ -3,6 +3,7 @@ import { aFunction, aString, checkOptions, listOf, required, type Rules } from '
 import { DownloadError, FileNotFoundError } from '../errors.js';
 import { isFileSource, type FileSource } from '../files/file-source.js';
 import type { Loose } from '../files/file-info.js';
+import type { Context } from '../koa/context.js';
 import { DownloadResponse, OPTION_RULES, type DownloadOptions } from '../response/download-response.js';
 import { aStorage, type FileLookup, type Storage } from '../storage/storage.js';
 import { downloadView, type Awaitable } from './download-view.js';
@@ -85,15 +86,25 @@ export function objectView<Row extends object, State = DefaultState, Custom = De
   const { load, authorize, storage, fileField = 'file' as FileField<Row>, options, ...rest } = settings;
 
   return downloadView<State, Custom>(async (ctx) => {
-    const chosen = typeof fileField === 'string' ? fileField : routeParam('objectView', ctx, 'field');
-    const field = typeof fileField === 'string' ? fileField : fileField.find((name) => name === chosen);
-    const record = field !== undefined && (await load(ctx));
+    const field = chooseField(fileField, ctx);
+    if (field === undefined) return undefined;
+    const record = await load(ctx);
     if (!record) return undefined;
     if (authorize && !(await authorize(ctx, record))) {
       throw new DownloadError('Forbidden', { code: 'FORBIDDEN', status: 403 });
     }
     return new DownloadResponse(fileOf(record[field], field, storage), await options?.(record, field));
   }, rest);
+}
+
+/** With a list of fields, the route parameter `:field` must name one of them. */
+function chooseField<Field extends string>(
+  allowed: Field | readonly Field[],
+  ctx: Context,
+): Field | undefined {
+  if (typeof allowed === 'string') return allowed;
+  const chosen = routeParam('objectView', ctx, 'field');
+  return allowed.find((name) => name === chosen);
 }
 
 function fileOf(value: unknown, field: string, storage: FileLookup | undefined): FileSource {

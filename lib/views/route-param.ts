@@ -1,5 +1,5 @@
 import { isRecord } from '../check-options.js';
-import type { Context } from '../koa/patches.js';
+import type { Context } from '../koa/context.js';
 
 /** Returns a decoded route parameter, or `undefined` for an absent optional one. Throws if the route has none. */
 export function routeParam(

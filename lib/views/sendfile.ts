@@ -2,7 +2,9 @@ import { checkOptions } from '../check-options.js';
 import { ignore, sourceError } from '../errors.js';
 import { LOCAL_FILE_RULES, LocalFile, type LocalFileOptions } from '../files/disk/local-file.js';
 import type { Loose } from '../files/file-info.js';
-import { clearAnswer, type Context } from '../koa/patches.js';
+import type { Context } from '../koa/context.js';
+import { failBeforeFirstByte } from '../koa/failures.js';
+import { clearAnswer } from '../koa/patches.js';
 import { RequestState } from '../koa/request-state.js';
 import { DownloadResponse, OPTION_RULES, type DownloadOptions } from '../response/download-response.js';
 import { NO_OPTIONS } from '../response/resolve-options.js';
@@ -37,13 +39,18 @@ async function assignAndSend(ctx: Context, path: string, options: Loose<Sendfile
   ctx.body = response;
   const download = state.pending;
   download?.addDefaults({ attachment: false });
-  if (!state.isNested) await state.run(NO_OPTIONS, ignore);
-  else if (download && state.uncheckedInterceptors === 0) {
-    // Middleware further up will send it. Checking now lets the caller catch a missing file.
-    await download.snapshot().catch((error: unknown) => {
-      if (state.pending !== download) return;
-      clearAnswer(ctx);
-      download.fail(sourceError(error));
-    });
+  if (!state.isNested) {
+    await state.run(NO_OPTIONS, ignore);
+    return;
+  }
+  if (!download || state.uncheckedInterceptors > 0) return;
+  // Middleware further up will send it. Checking now lets the caller catch a missing file.
+  try {
+    await download.snapshot();
+  } catch (error) {
+    // Without an `await`, that middleware has taken over meanwhile, and reports the error itself.
+    if (state.pending !== download) return;
+    clearAnswer(ctx);
+    failBeforeFirstByte(download, sourceError(error));
   }
 }

@@ -12,6 +12,8 @@ export interface StorageViewOptions extends DownloadOptions {
   param?: string | undefined;
 }
 
+const HIDDEN_SEGMENT = /(?:^|[/\\])\./;
+
 const RULES: Rules<StorageViewOptions> = {
   param: matching(/./, "a route parameter's name"),
   ...OPTION_RULES,
@@ -33,6 +35,7 @@ export function storageView(storage: FileLookup, options: Loose<StorageViewOptio
 
   return downloadView((ctx) => {
     const key = routeParam('storageView', ctx, param);
-    return key !== undefined && !/(?:^|[/\\])\./.test(key) && storage.file(key);
+    if (key === undefined || HIDDEN_SEGMENT.test(key)) return undefined;
+    return storage.file(key);
   }, rest);
 }

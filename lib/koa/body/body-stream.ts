@@ -22,7 +22,7 @@ export class BodyStream extends Readable {
 
   /**
    * A failure goes to `onFailure`, which must close the connection. The `error` event alone is not enough:
-   * Koa 2 and koa-compress leave the client hanging.
+   * Koa 2, Koa 3.0 and koa-compress 5 leave the client hanging (https://github.com/koajs/koa/pull/1889).
    */
   constructor(first: Buffer, reader: Reader, onFailure: (error: unknown) => void) {
     super();
@@ -62,21 +62,20 @@ export class BodyStream extends Readable {
 
   // If the client leaves, a wait here never ends. Only this stream refers to it, so both are garbage collected.
   async #pump(res: ServerResponse, lender: BufferLender): Promise<void> {
-    for (let bytes; (bytes = await this.#next(lender.lend));) {
+    for (;;) {
+      const bytes = await this.#next(lender.lend);
+      if (!bytes) break;
       // An agent may start in the middle of a download. It must get neither lent memory nor the cache's bytes.
       const chunk = isPlainResponse(res) ? bytes : Buffer.from(bytes);
       if (lender.isLent) {
         const start = performance.now();
-        const error = await new Promise((resolve) => res.write(chunk, resolve));
-        // A cancelled write also calls back, and not always with an error.
-        if (error || res.socket?.destroyed !== false) return;
+        if (!(await writeAndWait(res, chunk))) return;
         lender.takeBack(performance.now() - start);
       } else if (!res.write(chunk)) {
         // Node would start the write on the next tick. The kernel usually takes it at once, and no wait is needed.
         res.socket?.uncork();
-        if (res.writableLength > 0 || res.socket?.destroyed !== false) {
+        if (res.writableLength > 0 || !isConnected(res))
           await new Promise((resolve) => res.once('drain', resolve));
-        }
       }
     }
     this.push(null);
@@ -94,4 +93,14 @@ export class BodyStream extends Readable {
     this.bytesSent += chunk?.length ?? 0;
     return chunk;
   }
+}
+
+/** Resolves to whether the kernel has copied the chunk. */
+function writeAndWait(res: ServerResponse, chunk: Buffer): Promise<boolean> {
+  // A cancelled write also calls back, and not always with an error.
+  return new Promise((resolve) => res.write(chunk, (error) => resolve(!error && isConnected(res))));
+}
+
+function isConnected({ socket }: ServerResponse): boolean {
+  return socket !== null && !socket.destroyed;
 }

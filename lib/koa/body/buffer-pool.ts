@@ -51,7 +51,9 @@ export class BufferLender {
   readonly lend = (): Buffer => {
     if (!this.#isLent && this.#isPrompt && !this.#isClosed) this.#borrow();
     this.#isLent = true;
-    return this.#borrowed?.buffer ?? (this.#own ??= Buffer.allocUnsafeSlow(OWN_BYTES));
+    if (this.#borrowed) return this.#borrowed.buffer;
+    this.#own ??= Buffer.allocUnsafeSlow(OWN_BYTES);
+    return this.#own;
   };
 
   /** Nothing reads or writes the lent memory any more. Writing it took `elapsedMs`. */
@@ -72,8 +74,9 @@ export class BufferLender {
   #borrow(): void {
     for (const pool of POOLS) {
       const buffer = pool.take();
-      this.#borrowed = buffer && { pool, buffer };
-      if (buffer) return;
+      if (!buffer) continue;
+      this.#borrowed = { pool, buffer };
+      return;
     }
   }
 }

@@ -3,7 +3,7 @@ import { contentRange, lengthOf, type ByteRange } from '../../http/range.js';
 import { bytesReader, prefixed, sequence, type Reader } from '../../streams/reader.js';
 
 /** A response body, described before it is opened. */
-export interface Body {
+export interface Framed {
   readonly length: number | undefined;
   /** The headers that differ from those of the whole file. */
   readonly headers?: Readonly<Record<string, string>>;
@@ -11,11 +11,11 @@ export interface Body {
 }
 
 /** The whole file, one range of it, or several ranges as multipart/byteranges (RFC 9110, 14.6). */
-export function bodyOf(
+export function frameRanges(
   { ranges = [], contentType }: { readonly ranges?: readonly ByteRange[]; readonly contentType: string },
   size: number | undefined,
   read: (range?: ByteRange) => Promise<Reader>,
-): Body {
+): Framed {
   const [first] = ranges;
   if (!first || size === undefined) return { length: size, open: read };
   if (ranges.length === 1) {
@@ -29,7 +29,8 @@ export function bodyOf(
   const boundary = randomUUID();
   const parts = ranges.map((range, index) => {
     const fields = `Content-Type: ${contentType}\r\nContent-Range: ${contentRange(range, size)}`;
-    return { range, head: Buffer.from(`${index > 0 ? '\r\n' : ''}--${boundary}\r\n${fields}\r\n\r\n`) };
+    const delimiter = index === 0 ? `--${boundary}` : `\r\n--${boundary}`;
+    return { range, head: Buffer.from(`${delimiter}\r\n${fields}\r\n\r\n`) };
   });
   const tail = Buffer.from(`\r\n--${boundary}--\r\n`);
   async function* readers(): AsyncGenerator<Reader, void> {

@@ -1,28 +1,38 @@
+// Gives each kind of plan the body that Koa will send.
 import { STATUS_CODES } from 'node:http';
 import { Readable } from 'node:stream';
-import type { FileSource } from '../../files/file-source.js';
 import type { Allowances, Snapshot } from '../../files/snapshot.js';
 import { readSnapshot } from '../../files/take-snapshot.js';
+import type { HeaderFields } from '../../http/header-fields.js';
 import { asciiUrl } from '../../http/url.js';
-import { bodyOf } from './multipart-ranges.js';
 import type { Plan } from '../../response/plan.js';
-import { BodyStream } from './body-stream.js';
 import { throttled } from '../../streams/throttle.js';
-import type { Payload } from '../written-response.js';
 import type { Scope } from '../scope.js';
+import { BodyStream } from './body-stream.js';
+import { frameRanges } from './multipart-ranges.js';
 
-export interface Sending {
+/** What carrying out a plan has produced. */
+export interface Payload {
+  readonly body: Buffer | Readable | '';
+  readonly length?: number | undefined;
+  /** Headers in addition to the plan's. */
+  readonly headers?: HeaderFields | undefined;
+  /** The headers that lead a reverse proxy or the client to the file. */
+  readonly pointer?: HeaderFields;
+}
+
+export interface Opening {
   readonly scope: Scope;
   readonly snapshot: Snapshot;
-  readonly limitRate: number | false | undefined;
   readonly allowances: Allowances;
+  readonly limitRate: number | false | undefined;
   /** Handles a failure after the first byte, when it is too late for an error status. */
   readonly onFailure: (error: unknown, body: Readable) => void;
 }
 
 /** The payload of a plan that needs nothing more from the file. */
 export function emptyPayload(plan: Plan): Payload {
-  // Of all empty bodies, only the string passes through koa-compress and @koa/etag unchanged.
+  // Of all empty bodies, only the string passes through koa-compress 5 and @koa/etag 5 unchanged.
   if (plan.kind === 'offload') return { body: '', length: 0, pointer: plan.offloadHeaders };
   if (plan.kind === 'head') return { body: Readable.from([]), length: plan.length };
   if (plan.status === 304) return { body: Buffer.alloc(0) };
@@ -30,47 +40,49 @@ export function emptyPayload(plan: Plan): Payload {
   return { body, length: body.length, headers: { 'Content-Type': 'text/plain; charset=utf-8' } };
 }
 
-/** It is undefined if the file turns out to have no URL. */
-export async function redirectPayload(
-  plan: Extract<Plan, { kind: 'redirect' }>,
-  file: FileSource,
-): Promise<Payload | undefined> {
-  const url = await file.url?.(plan.url);
-  return url === undefined ? undefined : { body: '', length: 0, pointer: { Location: asciiUrl(url) } };
+export function redirectPayload(url: string): Payload {
+  return { body: '', length: 0, pointer: { Location: asciiUrl(url) } };
 }
 
 /** Opens the file and reads its first bytes, so that a source that fails at once gives an ordinary error. */
 export async function contentPayload(
   plan: Extract<Plan, { kind: 'content' }>,
-  sending: Sending,
+  opening: Opening,
 ): Promise<Payload> {
-  const { scope, snapshot, limitRate, allowances } = sending;
-  const content = bodyOf(plan, snapshot.info.size, (range) =>
+  const { scope, snapshot, allowances, limitRate, onFailure } = opening;
+  const framed = frameRanges(plan, snapshot.info.size, (range) =>
     readSnapshot(snapshot, scope, { range, ...allowances }),
   );
-  const { length, headers } = content;
-  const source = await content.open();
+  const { length, headers } = framed;
+  const source = await framed.open();
   const reader = limitRate ? throttled(source, limitRate) : source;
   scope.defer(() => reader.close());
-  const first = await reader.read().catch((error: unknown) => {
+  let first: Buffer | undefined;
+  try {
+    first = await reader.read();
+  } catch (error) {
+    // Another attempt may follow, so this one does not wait for the download's end.
     reader.close();
     throw error;
-  });
+  }
 
-  // A range stays a stream, because @koa/etag would give a Buffer an ETag of its own.
+  // A range stays a stream, because @koa/etag 5 would give a Buffer an ETag of its own.
   if (!first || (first.length === length && !plan.ranges)) {
     reader.close();
-    return { body: first ?? Buffer.alloc(0), length: first?.length ?? 0, headers };
+    const body = first ?? Buffer.alloc(0);
+    return { body, length: body.length, headers };
   }
-  const body: BodyStream = new BodyStream(first, reader, (error) => sending.onFailure(error, body));
-  // Middleware may be waiting for `end` or `error`, and would wait for ever after a silent close.
-  scope.defer(() => {
-    // The event cannot wait for the next tick, because Koa removes the listeners when a socket fails.
-    if (scope.ending?.result === 'aborted' && !body.destroyed) body.destroy().emit('error', prematureClose());
+  const body: BodyStream = new BodyStream(first, reader, (error) => onFailure(error, body));
+  scope.defer((result) => {
+    if (result === 'aborted') abort(body);
   });
   return { body, length, headers };
 }
 
-function prematureClose(): Error {
-  return Object.assign(new Error('Premature close'), { code: 'ERR_STREAM_PREMATURE_CLOSE' });
+/** Middleware may be waiting for `end` or `error`, and would wait for ever after a silent close. */
+function abort(body: Readable): void {
+  if (body.destroyed) return;
+  const error = Object.assign(new Error('Premature close'), { code: 'ERR_STREAM_PREMATURE_CLOSE' });
+  // The event cannot wait for the next tick, because Koa 2 and 3 remove the listeners when a socket fails.
+  body.destroy().emit('error', error);
 }

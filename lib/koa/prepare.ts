@@ -1,0 +1,75 @@
+// Describes the file, plans the response and opens its body. Nothing here touches the response.
+import { FileChangedError } from '../errors.js';
+import type { FileInfo } from '../files/file-info.js';
+import { SupersededError, TOLERANT, type Allowances, type Snapshot } from '../files/snapshot.js';
+import { plan, type Plan } from '../response/plan.js';
+import { ProxiedDownloadResponse } from '../response/proxied-download-response.js';
+import type { ResolvedOptions } from '../response/resolve-options.js';
+import { contentPayload, emptyPayload, redirectPayload, type Payload } from './body/open-body.js';
+import type { Download } from './download.js';
+import { failAfterFirstByte } from './failures.js';
+
+const ATTEMPTS = 3;
+
+export interface Prepared {
+  readonly plan: Plan;
+  readonly payload: Payload;
+}
+
+/** Ends the download if its client has left, which can be seen before the event for it arrives. */
+export function isStillWanted(download: Download): boolean {
+  if (download.connection.isGone) download.end('aborted');
+  return download.phase.name === 'preparing';
+}
+
+/** If the file changes before its first byte is read, this starts again. It gives nothing if the client has left. */
+export async function prepare(download: Download, options: ResolvedOptions): Promise<Prepared | undefined> {
+  const { ctx, response } = download;
+  const { status } = ctx;
+  // Reverse proxies ignore any status but 200, so Node sends such a download itself.
+  const offload = response instanceof ProxiedDownloadResponse && status === 200 ? response : undefined;
+
+  function planFor(info: FileInfo, hasUrl: boolean): Plan {
+    const { name, seekable, path } = response.file;
+    const request = { method: ctx.req.method ?? 'GET', headers: ctx.req.headers, status, now: Date.now() };
+    const file = { name, info, isSeekable: Boolean(seekable), hasPath: path !== undefined, hasUrl };
+    download.size = info.size;
+    return plan(request, options, file, offload);
+  }
+
+  async function attempt(snapshot: Snapshot, allowances: Allowances): Promise<Prepared | undefined> {
+    let planned = planFor(snapshot.info, response.file.url !== undefined);
+    if (planned.kind === 'redirect') {
+      const url = await response.file.url?.(planned.url);
+      if (url !== undefined) return { plan: planned, payload: redirectPayload(url) };
+      planned = planFor(snapshot.info, false);
+    }
+    if (planned.kind !== 'content') return withoutContent(planned);
+    if (!isStillWanted(download)) return undefined;
+    const payload = await contentPayload(planned, {
+      scope: download.scope,
+      snapshot,
+      allowances,
+      limitRate: options.limitRate,
+      onFailure: (error, body) => failAfterFirstByte(download, error, body),
+    });
+    return { plan: planned, payload };
+  }
+
+  // The interceptor has described the file already, or knows that only the reverse proxy can.
+  if (offload?.handOff.info) return withoutContent(planFor(offload.handOff.info, false));
+
+  for (let number = 1; ; number++) {
+    const snapshot = await download.snapshot();
+    try {
+      return await attempt(snapshot, number === 1 ? {} : TOLERANT);
+    } catch (error) {
+      if (!(error instanceof FileChangedError) || number === ATTEMPTS) throw error;
+      download.replaceSnapshot(error instanceof SupersededError ? error.successor : undefined);
+    }
+  }
+}
+
+function withoutContent(planned: Plan): Prepared {
+  return { plan: planned, payload: emptyPayload(planned) };
+}

@@ -1,0 +1,34 @@
+import test from 'ava';
+import { DownloadResponse, downloadView, interceptDownloads } from '../../lib/index.js';
+import { serve } from '../helpers/app.js';
+import { plainFile } from '../helpers/files.js';
+
+class Invoice extends DownloadResponse {
+  #number = 7;
+
+  get number() {
+    return this.#number;
+  }
+
+  describe() {
+    return `${this.#number} as ${this.options.filename}`;
+  }
+}
+
+test("a subclass with a private field works with each view's options, and keeps its own", async (t) => {
+  const shared = new Invoice(plainFile(), { etag: 'own' });
+  const seen = [];
+  const look = interceptDownloads((download) => {
+    seen.push([download instanceof Invoice, download.number, download.describe(), download.options]);
+  });
+  for (const filename of ['a.txt', 'b.txt']) {
+    const app = await serve(
+      t,
+      look,
+      downloadView(() => shared, { filename }),
+    );
+    t.like(await app.get(), { status: 200, text: '0123456789' });
+    t.deepEqual(seen.pop(), [true, 7, `7 as ${filename}`, { filename, etag: 'own' }]);
+  }
+  t.deepEqual(shared.options, { etag: 'own' });
+});
