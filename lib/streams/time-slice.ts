@@ -1,28 +1,22 @@
 import { setImmediate } from 'node:timers/promises';
 
-const TURN_MS = 10;
+const SLICE_MS = 10;
 
-/** Splits long work into turns, so that other requests are served in between. */
-export class Turns {
-  #end = performance.now() + TURN_MS;
+/**
+ * Lets other requests be served during a long loop. Each step ends with `if (slice.isOver) await slice.next()`.
+ * The question is separate from the wait, because an `await` in every step would slow the loop down.
+ */
+export class TimeSlice {
+  #end = performance.now() + SLICE_MS;
 
-  /** Whether the current turn has used its time. */
+  /** Whether the current slice has used its time. */
   get isOver(): boolean {
     return performance.now() > this.#end;
   }
 
+  /** Lets the event loop run, and then begins a new slice. */
   async next(): Promise<void> {
     await setImmediate();
-    this.#end = performance.now() + TURN_MS;
-  }
-}
-
-/** Runs a computation that yields wherever it may be paused. */
-export async function inTurns<Result>(steps: Iterator<unknown, Result>): Promise<Result> {
-  const turns = new Turns();
-  for (;;) {
-    const step = steps.next();
-    if (step.done) return step.value;
-    if (turns.isOver) await turns.next();
+    this.#end = performance.now() + SLICE_MS;
   }
 }

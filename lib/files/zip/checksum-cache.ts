@@ -21,6 +21,9 @@ export function recallChecksum(key: string): number | undefined {
 }
 
 export function rememberChecksum(key: string, crc: number): void {
-  if (newer.size >= GENERATION && !newer.has(key)) [older, newer] = [newer, new Map<string, number>()];
+  if (newer.size >= GENERATION && !newer.has(key)) {
+    older = newer;
+    newer = new Map();
+  }
   newer.set(key, crc);
 }

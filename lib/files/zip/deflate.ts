@@ -1,5 +1,5 @@
 // Packs an entry whose packed size is not known in advance. Blocks have a fixed size, so the bytes of the archive
-// do not depend on how the source happens to cut its chunks.
+// do not depend on how the source happens to divide its chunks.
 import { promisify } from 'node:util';
 import { constants, deflateRaw } from 'node:zlib';
 import { ignore } from '../../errors.js';
@@ -34,19 +34,26 @@ export async function* compressed(content: Reader): AsyncGenerator<Buffer, void>
   if (previous) yield await previous.packed;
 }
 
+/** A full block is held back until more content follows, because only then is it known not to be the last. */
 async function* blocksOf(
   content: Reader,
   size: number,
 ): AsyncGenerator<[block: Buffer, isLast: boolean], void> {
   let chunks: Buffer[] = [];
   let length = 0;
-  for (let chunk; (chunk = await content.read());) {
+  for (;;) {
+    const chunk = await content.read();
+    if (!chunk) break;
     chunks.push(chunk);
     length += chunk.length;
     if (length <= size) continue;
     let rest = Buffer.concat(chunks);
-    for (; rest.length > size; rest = rest.subarray(size)) yield [rest.subarray(0, size), false];
-    [chunks, length] = [[rest], rest.length];
+    while (rest.length > size) {
+      yield [rest.subarray(0, size), false];
+      rest = rest.subarray(size);
+    }
+    chunks = [rest];
+    length = rest.length;
   }
   yield [Buffer.concat(chunks), true];
 }

@@ -1,9 +1,10 @@
+// The first step of a download: finds out which version of each entry goes into the archive.
 import { setMaxListeners } from 'node:events';
 import { codeOf, FileChangedError, FileNotFoundError } from '../../errors.js';
-import { Turns } from '../../streams/time-slice.js';
 import type { Intent, Snapshot, SourceScope } from '../snapshot.js';
 import { takeSnapshot } from '../take-snapshot.js';
 import type { Listed } from './entries.js';
+import { forEachInPool } from './worker-pool.js';
 
 /** One version of one entry. A folder has no snapshot. */
 export interface Described {
@@ -11,7 +12,7 @@ export interface Described {
   readonly snapshot?: Snapshot;
 }
 
-export interface Describing {
+export interface DescribeOptions {
   readonly intent: Intent;
   readonly atOnce: number;
   /** Gives the entry that takes a missing one's place, if any. */
@@ -22,9 +23,10 @@ export interface Describing {
 export async function describeEntries(
   list: readonly Listed[],
   scope: SourceScope,
-  { intent, atOnce, replace }: Describing,
+  { intent, atOnce, replace }: DescribeOptions,
 ): Promise<Described[]> {
   const { signal } = scope;
+  // Many lookups listen to the signal at once, and Node would warn of a leak above ten.
   if (signal) setMaxListeners(0, signal);
 
   async function describe(listed: Listed, mayReplace: boolean): Promise<Described | undefined> {
@@ -41,19 +43,9 @@ export async function describeEntries(
   }
 
   const described = new Array<Described | undefined>(list.length).fill(undefined);
-  const turns = new Turns();
-  // The workers share one generator, so the first of them that fails ends it for all.
-  const queue = (function* () {
-    yield* list.entries();
-  })();
-  async function work(): Promise<void> {
-    for (const [index, listed] of queue) {
-      signal?.throwIfAborted();
-      described[index] = await describe(listed, true);
-      if (turns.isOver) await turns.next();
-    }
-  }
-  await Promise.all(Array.from({ length: Math.min(atOnce, list.length) }, work));
+  await forEachInPool(list, { workers: atOnce, signal }, async (listed, index) => {
+    described[index] = await describe(listed, true);
+  });
   return described.filter((entry) => entry !== undefined);
 }
 

@@ -1,3 +1,4 @@
+// What an app may list as an entry, and the checks that turn each form into one shape.
 import { checkValue, isRecord, whole, type Rule } from '../../check-options.js';
 import { DownloadError } from '../../errors.js';
 import { isFileSource, type DownloadFile, type FileSource } from '../file-source.js';
@@ -37,10 +38,13 @@ export interface Listed {
 
 const ENTRY: Rule = {
   expected: "a file source, { file, name }, or a folder such as { name: 'photos/' }",
-  test: (value) =>
-    isRecord(value) &&
-    typeof (value.name ?? '') === 'string' &&
-    (isFileSource(value.file) || (value.file === undefined && /[/\\]$/.test(String(value.name)))),
+  test(value) {
+    if (!isRecord(value)) return false;
+    const name = value.name ?? '';
+    if (typeof name !== 'string') return false;
+    const isFolder = value.file === undefined && /[/\\]$/.test(name);
+    return isFolder || isFileSource(value.file);
+  },
 };
 
 const MODE = nullable({ ...whole('', 0, 0o177777), expected: 'Unix permissions such as 0o755' });

@@ -1,60 +1,82 @@
+// Gives each entry a name of its own that is legal on Windows, macOS and Linux, and that stays inside the folder in
+// which the archive is unpacked.
 import { MAX_NAME_BYTES, safeName, shorten } from '../../http/file-name.js';
 
 const MAX_DEPTH = 32;
 
+// Windows forbids these characters, and takes names such as "nul" and "COM1.txt" for devices.
 const ILLEGAL_ON_WINDOWS = /[<>:"|?*]/g;
 const DEVICE_ON_WINDOWS = /^(?=(?:con|prn|aux|nul|conin\$|conout\$|(?:com|lpt)[\d¹²³]) *(?:\.|$))/i;
 
 /**
- * Gives each entry a name of its own that is legal on Windows, macOS and Linux, and stays inside the folder that it
- * is unpacked in. `folders` are the indexes of folders. Those get a trailing slash, or `''` if they are not needed.
+ * Names the entries of one archive in two passes: `reserve()` for every entry, and then `claim()` for every entry.
+ * In one pass, a duplicate could be given "a (2).txt" although a later entry asks for that very name.
  */
-export function entryNames(wanted: readonly string[], folders?: ReadonlySet<number>): string[] {
-  const steps = nameEntries(wanted, folders);
-  for (;;) {
-    const step = steps.next();
-    if (step.done) return step.value;
-  }
-}
+export class EntryNames {
+  /** The paths that entries have asked for. All three collections hold folded paths. */
+  readonly #reserved = new Set<string>();
+  /** The paths that have been given out, and those of all folders, which no file may have. */
+  readonly #taken = new Set<string>();
+  /** The last number that was tried for each path, so that many duplicates do not each count up from 2. */
+  readonly #lastNumbers = new Map<string, number>();
 
-/** {@link entryNames} as steps, for a list that is too long to handle in one turn. */
-export function* nameEntries(
-  wanted: readonly string[],
-  folders?: ReadonlySet<number>,
-): Generator<void, string[]> {
-  // A file cannot have the name of a folder, and a number must not take a name that a later entry has asked for.
-  const taken = new Set<string>();
-  const reserved = new Set<string>();
-  const paths: string[] = [];
-  for (const [index, name] of wanted.entries()) {
-    const path = folders?.has(index) ? legalPath(name).replace(/.$/s, '$&/') : legalPath(name) || 'file';
+  /** Returns the legal form of a name. A folder's ends in a slash, or is `''` if nothing is left of it. */
+  reserve(name: string, isFolder: boolean): string {
+    const path = isFolder ? legalFolderPath(name) : legalFilePath(name);
     const key = fold(path);
-    for (let at = key.indexOf('/'); at !== -1; at = key.indexOf('/', at + 1)) taken.add(key.slice(0, at));
-    reserved.add(key);
-    paths.push(path);
-    yield;
-  }
-
-  const numbers = new Map<string, number>();
-  for (const [index, path] of paths.entries()) {
-    const key = fold(path);
-    const isFolder = path === '' || path.endsWith('/');
-    let unique = isFolder && taken.has(key) ? '' : path;
-    while (!isFolder && (taken.has(fold(unique)) || (unique !== path && reserved.has(fold(unique))))) {
-      const number = (numbers.get(key) ?? 1) + 1;
-      numbers.set(key, number);
-      const nameAt = path.lastIndexOf('/') + 1;
-      unique = path.slice(0, nameAt) + shorten(path.slice(nameAt), MAX_NAME_BYTES, ` (${number})`);
+    this.#reserved.add(key);
+    for (let slash = key.indexOf('/'); slash !== -1; slash = key.indexOf('/', slash + 1)) {
+      this.#taken.add(key.slice(0, slash));
     }
-    taken.add(fold(unique));
-    paths[index] = unique;
-    yield;
+    return path;
   }
-  return paths;
+
+  /** Returns the final name for a reserved path, or `''` for a folder that needs no entry. */
+  claim(path: string): string {
+    if (path === '') return '';
+    const key = fold(path);
+    if (this.#taken.has(key)) return path.endsWith('/') ? '' : this.#claimNumbered(path, key);
+    this.#taken.add(key);
+    return path;
+  }
+
+  #claimNumbered(path: string, key: string): string {
+    const nameStart = path.lastIndexOf('/') + 1;
+    const folder = path.slice(0, nameStart);
+    const name = path.slice(nameStart);
+    const lastNumber = this.#lastNumbers.get(key) ?? 1;
+    for (let number = lastNumber + 1; ; number++) {
+      const numbered = folder + shorten(name, MAX_NAME_BYTES, ` (${number})`);
+      const numberedKey = fold(numbered);
+      if (this.#taken.has(numberedKey) || this.#reserved.has(numberedKey)) continue;
+      this.#lastNumbers.set(key, number);
+      this.#taken.add(numberedKey);
+      return numbered;
+    }
+  }
 }
 
+/** Both passes over a list, without a pause. `folders` holds the indexes of the folders. */
+export function entryNames(wanted: readonly string[], folders?: ReadonlySet<number>): string[] {
+  const names = new EntryNames();
+  const paths = wanted.map((name, index) => names.reserve(name, folders?.has(index) ?? false));
+  return paths.map((path) => names.claim(path));
+}
+
+function legalFilePath(name: string): string {
+  return legalPath(name) || 'file';
+}
+
+function legalFolderPath(name: string): string {
+  const path = legalPath(name);
+  return path === '' ? '' : `${path}/`;
+}
+
+/** Nothing is left of a segment such as "..", so it is dropped. A path that is too deep keeps its end. */
 function legalPath(name: string): string {
-  return name.split(/[/\\]/).map(legalSegment).filter(Boolean).slice(-MAX_DEPTH).join('/');
+  const segments = name.split(/[/\\]/).map(legalSegment);
+  const kept = segments.filter((segment) => segment !== '');
+  return kept.slice(-MAX_DEPTH).join('/');
 }
 
 function legalSegment(segment: string): string {

@@ -1,8 +1,9 @@
+// Lists a folder on disk for ZipFile.fromFolder(), without following a symlink out of it.
 import type { Dirent } from 'node:fs';
 import fs from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { FileNotFoundError } from '../../errors.js';
-import { Turns } from '../../streams/time-slice.js';
+import { TimeSlice } from '../../streams/time-slice.js';
 import { lookupError, partBelow, realPathWithin, resolveFile } from '../disk/containment.js';
 import { diskError, isAbsent } from '../disk/disk-error.js';
 import { LocalFile } from '../disk/local-file.js';
@@ -22,12 +23,13 @@ interface Walk extends FolderOptions {
   /** The real path of the top folder. Nothing outside it is listed. */
   readonly top: string;
   readonly maxEntries: number;
-  readonly turns: Turns;
+  readonly slice: TimeSlice;
   /** How many entries have been found so far. */
   count: number;
 }
 
 const SORT_RUN = 2048;
+const DOT_SEGMENT = /(?:^|[/\\])\./;
 const TRAILING_SLASHES = /(?<=.)\/+$/;
 
 /** Lists a folder and all below it, sorted by name. */
@@ -38,7 +40,7 @@ export async function* listFolder(
 ): AsyncGenerator<ZipInput> {
   const root = options.root === undefined ? undefined : resolve(options.root);
   const top = await findFolder(path, root);
-  yield* walk({ ...options, top, maxEntries, turns: new Turns(), count: 0 }, '', [top]);
+  yield* walk({ ...options, top, maxEntries, slice: new TimeSlice(), count: 0 }, '', [top]);
 }
 
 /** The real path of the folder that is asked for. */
@@ -57,7 +59,7 @@ async function findFolder(path: string, root: string | undefined): Promise<strin
 /** `ancestors` are the real paths of this folder and of those that led to it. */
 async function* walk(state: Walk, prefix: string, ancestors: readonly string[]): AsyncGenerator<ZipInput> {
   const folder = ancestors.at(-1) ?? state.top;
-  // A folder has an entry of its own only if it turns out to be empty.
+  // The parent has counted this folder, but it gets an entry of its own only if it turns out to be empty.
   if (prefix) state.count--;
   const subfolders = new Map<string, string>();
   const names: string[] = [];
@@ -66,7 +68,8 @@ async function* walk(state: Walk, prefix: string, ancestors: readonly string[]):
     // A link to a folder that led here would never end.
     if (!target || ancestors.includes(target.path)) continue;
     if (state.filter && !(await state.filter(prefix + dirent.name))) continue;
-    if (++state.count > state.maxEntries) throw tooManyEntries(state.maxEntries);
+    state.count++;
+    if (state.count > state.maxEntries) throw tooManyEntries(state.maxEntries);
     if (target.isFolder) subfolders.set(dirent.name, target.path);
     names.push(dirent.name);
   }
@@ -75,7 +78,7 @@ async function* walk(state: Walk, prefix: string, ancestors: readonly string[]):
     state.count++;
     yield { name: prefix, lastModified: (await onDisk(fs.stat(folder))).mtime };
   }
-  for (const name of await sorted(names, state.turns)) {
+  for (const name of await sorted(names, state.slice)) {
     const subfolder = subfolders.get(name);
     if (subfolder) yield* walk(state, `${prefix}${name}/`, [...ancestors, subfolder]);
     else yield { file: new LocalFile(join(folder, name), { root: state.top }), name: prefix + name };
@@ -95,7 +98,9 @@ async function targetOf(
     try {
       path = await fs.realpath(path);
       const relative = partBelow(top, path);
-      if (relative === undefined || (!dotFiles && /(?:^|[/\\])\./.test(relative))) return undefined;
+      if (relative === undefined) return undefined;
+      // A link with an ordinary name must not reveal a dot file, or what is in a dot folder.
+      if (!dotFiles && DOT_SEGMENT.test(relative)) return undefined;
       kind = await fs.stat(path);
     } catch (error) {
       if (isAbsent(error)) return undefined;
@@ -105,12 +110,13 @@ async function targetOf(
   return kind.isFile() || kind.isDirectory() ? { path, isFolder: kind.isDirectory() } : undefined;
 }
 
-// V8's sort merges runs that are already in order, so sorting those first keeps the last step short.
-async function sorted(names: string[], turns: Turns): Promise<string[]> {
+// One sort of a huge folder would block other requests. Since Node 11 the sort merges runs that are already in order,
+// so short runs are sorted first, with pauses, and the last step is quick.
+async function sorted(names: string[], slice: TimeSlice): Promise<string[]> {
   const runs: string[] = [];
   for (let at = 0; at < names.length; at += SORT_RUN) {
     runs.push(...names.slice(at, at + SORT_RUN).sort());
-    if (turns.isOver) await turns.next();
+    if (slice.isOver) await slice.next();
   }
   return runs.sort();
 }

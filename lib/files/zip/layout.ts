@@ -1,14 +1,15 @@
+// Decides all that can be known before any content is read: each entry's name, format and offset, and the ETag.
 import { createHash } from 'node:crypto';
 import compressible from 'compressible';
 import { essence, typeOfName, UNKNOWN_TYPE } from '../../http/content-type.js';
 import { isStrong, isUsableDate } from '../../http/validators.js';
 import { wrongChecksum } from '../../streams/checksum.js';
-import { inTurns } from '../../streams/time-slice.js';
+import { TimeSlice } from '../../streams/time-slice.js';
 import { placeOf } from '../disk/disk-snapshot.js';
 import { SUGGESTED_NAME } from '../file-info.js';
 import type { Snapshot } from '../snapshot.js';
 import type { Described } from './describe-entries.js';
-import { entryNames, nameEntries } from './entry-names.js';
+import { EntryNames } from './entry-names.js';
 import { packedSizeOf } from './plain-blocks.js';
 import {
   centralHeaderLength,
@@ -22,9 +23,9 @@ import {
 const FORMAT = 2;
 /** The date of entries if none has one. It is a valid date in every time zone. */
 const NO_DATE = Date.UTC(2000, 0, 1, 12);
+/** The Unix file types. */
 const FILE = 0o100000;
 const FOLDER = 0o040000;
-const SHORT_LIST = 500;
 
 // A ZIP entry has no Content-Encoding, so its name gets an extension such as .gz.
 const ENCODED: Readonly<Record<string, string>> = { gzip: '.gz', br: '.br', zstd: '.zst' };
@@ -53,57 +54,70 @@ export interface ArchivePlan {
   readonly etag: string | undefined;
 }
 
-export function planArchive(described: readonly Described[], compress: boolean): Promise<ArchivePlan> {
-  return inTurns(planningSteps(described, compress));
-}
-
-function* planningSteps(described: readonly Described[], compress: boolean): Generator<void, ArchivePlan> {
-  const wanted: string[] = [];
-  const folders = new Set<number>();
+export async function planArchive(described: readonly Described[], compress: boolean): Promise<ArchivePlan> {
+  const slice = new TimeSlice();
+  const names = new EntryNames();
+  const paths: string[] = [];
   let newest = -Infinity;
-  for (const one of described) {
-    if (isFolder(one)) folders.add(wanted.length);
-    wanted.push(wantedName(one));
-    newest = Math.max(newest, timeOf(one) ?? newest);
-    yield;
+  for (const source of described) {
+    paths.push(names.reserve(wantedName(source), isFolder(source)));
+    newest = Math.max(newest, timeOf(source) ?? newest);
+    if (slice.isOver) await slice.next();
   }
-  const names =
-    wanted.length <= SHORT_LIST ? entryNames(wanted, folders) : yield* nameEntries(wanted, folders);
+  const defaultTime = Number.isFinite(newest) ? newest : NO_DATE;
 
   const entries: Entry[] = [];
   const hash = createHash('sha256').update(JSON.stringify([FORMAT, compress]));
-  let isVersioned = true;
-  for (const [index, one] of described.entries()) {
-    const name = names[index];
-    if (!name) continue;
-    const entry = entryOf(one, name, timeOf(one) ?? (Number.isFinite(newest) ? newest : NO_DATE), compress);
-    const { etag, lastModified } = one.snapshot?.info ?? {};
-    const isIdentified = entry.isStored || isStrong(etag);
-    // If an entry could change unnoticed, an ETag would let a client join two different archives.
-    isVersioned &&= isIdentified || [lastModified, one.listed.lastModified].some(isUsableDate);
-    // Failing anything better, the source's own date counts, because the entry's may never change.
-    const version = isIdentified ? etag : [etag, lastModified?.getTime()];
-    hash.update(
-      JSON.stringify([name, entry.size, entry.time, entry.mode, entry.crc, entry.isCompressed, version]),
-    );
-    // A file with a placeholder date has no ETag, and two users' files may share the entry's date and checksum.
-    hash.update(placeOf(one.snapshot) ?? '');
-    entries.push(entry);
-    yield;
+  // If an entry could change unnoticed, an ETag would let a client join two different archives.
+  let hasEtag = true;
+  for (const [index, source] of described.entries()) {
+    const name = names.claim(paths[index] ?? '');
+    if (name !== '') {
+      const entry = entryOf(source, name, timeOf(source) ?? defaultTime, compress);
+      entries.push(entry);
+      hash.update(etagInputOf(entry, source));
+      if (!showsChanges(entry, source)) hasEtag = false;
+    }
+    if (slice.isOver) await slice.next();
   }
-  // Another version of zlib may compress the same content to other bytes.
-  const etag = `${compress ? 'W/' : ''}"zip-${hash.digest('base64url').slice(0, 27)}"`;
-  return {
-    entries,
-    etag: isVersioned ? etag : undefined,
-    layout: compress ? undefined : yield* layOut(entries),
-  };
+
+  const tag = `"zip-${hash.digest('base64url').slice(0, 27)}"`;
+  // Another version of zlib may compress the same content to other bytes, so that ETag is weak.
+  const etag = compress ? `W/${tag}` : tag;
+  const layout = compress ? undefined : await layOut(entries, slice);
+  return { entries, layout, etag: hasEtag ? etag : undefined };
+}
+
+/** Whether a checksum or a strong ETag stands for exactly this content. */
+function isIdentified(entry: Entry, { snapshot }: Described): boolean {
+  return entry.isStored || isStrong(snapshot?.info.etag);
+}
+
+/** Whether a change of the entry's content would change the archive's ETag. */
+function showsChanges(entry: Entry, source: Described): boolean {
+  const { listed, snapshot } = source;
+  return (
+    isIdentified(entry, source) ||
+    isUsableDate(snapshot?.info.lastModified) ||
+    isUsableDate(listed.lastModified)
+  );
+}
+
+function etagInputOf(entry: Entry, source: Described): string {
+  const { name, size, time, mode, crc, isCompressed } = entry;
+  const { etag, lastModified } = source.snapshot?.info ?? {};
+  // Failing anything better, the source's own date counts, because the date that the app gave may never change.
+  const version = isIdentified(entry, source) ? etag : [etag, lastModified?.getTime()];
+  // A file with a placeholder date has no ETag, and two users' files may share the entry's date and checksum.
+  const place = placeOf(source.snapshot) ?? '';
+  return JSON.stringify([name, size, time, mode, crc, isCompressed, version]) + place;
 }
 
 function timeOf({ listed, snapshot }: Described): number | undefined {
   return (listed.lastModified ?? snapshot?.info.lastModified)?.getTime();
 }
 
+/** A bucket keeps a folder as an empty object whose key ends in a slash, so that counts as one too. */
 function isFolder({ listed, snapshot }: Described): boolean {
   return !snapshot || (snapshot.info.size === 0 && /[/\\]$/.test(listed.name));
 }
@@ -114,53 +128,69 @@ function wantedName({ listed, snapshot }: Described): string {
   return name.endsWith(ending) ? name : name + ending;
 }
 
-function entryOf({ listed, snapshot }: Described, name: string, time: number, compress: boolean): Entry {
+function entryOf(source: Described, name: string, time: number, compress: boolean): Entry {
+  const { listed, snapshot } = source;
   const hasContent = !name.endsWith('/');
-  const { size, crc32, contentType, encoding } = snapshot?.info ?? { size: 0 };
-  const given = listed.crc32 ?? crc32;
-  if (size === 0 && given) throw wrongChecksum(`The empty ZIP entry ${JSON.stringify(name)}`, 0, given);
-  const crc = size === 0 ? 0 : given;
-  const ownType = contentType && essence(contentType) !== UNKNOWN_TYPE ? contentType : undefined;
-  const type = ownType ?? typeOfName(name) ?? typeOfName(listed.file?.name ?? '');
-  const isCompressed =
-    compress && size !== 0 && !encoding && type !== undefined && compressible(type) === true;
+  const size = snapshot ? snapshot.info.size : 0;
+  const givenCrc = listed.crc32 ?? snapshot?.info.crc32;
+  if (size === 0 && givenCrc) throw wrongChecksum(`The empty ZIP entry ${JSON.stringify(name)}`, 0, givenCrc);
+  const crc = size === 0 ? 0 : givenCrc;
+  const isCompressed = compress && size !== 0 && isCompressible(source, name);
   // Only a checksum that the entry itself supplies decides the format. One from the cache must not change the bytes.
   const isStored = !isCompressed && size !== undefined && crc !== undefined;
-  const permissions = listed.mode ?? (!hasContent || snapshot?.isExecutable ? 0o755 : 0o644);
+  let packedSize: number | undefined;
+  if (isStored) packedSize = size;
+  else if (!isCompressed && size !== undefined) packedSize = packedSizeOf(size);
+
+  const fileType = hasContent ? FILE : FOLDER;
+  const defaultPermissions = !hasContent || snapshot?.isExecutable ? 0o755 : 0o644;
+  const permissions = (listed.mode ?? defaultPermissions) & 0o777;
   return {
     name,
     time,
-    mode: (hasContent ? FILE : FOLDER) | (permissions & 0o777),
+    mode: fileType | permissions,
     isStored,
     isCompressed,
     size,
-    packedSize: isStored ? size : size === undefined || isCompressed ? undefined : packedSizeOf(size),
+    packedSize,
     crc,
     snapshot: hasContent ? snapshot : undefined,
     isSeekable: Boolean(listed.file?.seekable),
   };
 }
 
-function* layOut(entries: readonly Entry[]): Generator<void, Layout | undefined> {
-  const [local, central] = [[0], [0]];
+function isCompressible({ listed, snapshot }: Described, name: string): boolean {
+  const { contentType, encoding } = snapshot?.info ?? {};
+  if (encoding) return false;
+  const ownType = contentType && essence(contentType) !== UNKNOWN_TYPE ? contentType : undefined;
+  const type = ownType ?? typeOfName(name) ?? typeOfName(listed.file?.name ?? '');
+  return type !== undefined && compressible(type) === true;
+}
+
+async function layOut(entries: readonly Entry[], slice: TimeSlice): Promise<Layout | undefined> {
+  const local = [0];
+  const withinDirectory = [0];
   let offset = 0;
-  let directory = 0;
+  let directorySize = 0;
   for (const entry of entries) {
     const { size, packedSize } = entry;
     if (size === undefined || packedSize === undefined) return undefined;
-    central.push((directory += centralHeaderLength(entry, { size, packedSize, offset })));
-    local.push(
-      (offset += localHeaderLength(entry) + packedSize + descriptorLength(entry, { size, packedSize })),
-    );
-    yield;
+    directorySize += centralHeaderLength(entry, { size, packedSize, offset });
+    withinDirectory.push(directorySize);
+    offset += localHeaderLength(entry) + packedSize + descriptorLength(entry, { size, packedSize });
+    local.push(offset);
+    if (slice.isOver) await slice.next();
   }
-  const size = offset + directory + endRecords(entries.length, directory, offset).length;
-  return { local, central: central.map((at) => offset + at), size };
+  const directoryStart = offset;
+  const central = withinDirectory.map((position) => directoryStart + position);
+  const endSize = endRecords(entries.length, directorySize, directoryStart).length;
+  return { local, central, size: directoryStart + directorySize + endSize };
 }
 
 /** The index of the last offset that is not above `position`, or -1. */
 export function indexAt(offsets: readonly number[], position: number): number {
-  let [low, high] = [0, offsets.length];
+  let low = 0;
+  let high = offsets.length;
   while (low < high) {
     const middle = (low + high) >>> 1;
     if ((offsets[middle] ?? Infinity) <= position) low = middle + 1;

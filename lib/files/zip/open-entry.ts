@@ -15,9 +15,10 @@ export async function openEntry(entry: Entry, signal: AbortSignal, range?: ByteR
   const { snapshot, size, name } = entry;
   if (!snapshot || (range && range.end < range.start)) return bytesReader(Buffer.alloc(0));
   if (signal.aborted) throw readerClosed();
-  const part = range && (range.start > 0 || range.end + 1 !== size) ? range : undefined;
+  const isWhole = !range || (range.start === 0 && range.end + 1 === size);
+  const part = isWhole ? undefined : range;
   const seek = entry.isSeekable ? part : undefined;
-  // The key is taken before the read, because only then does it vouch for what is read.
+  // The file may change during the read, so the cache key is taken first. A later key could name other content.
   const key = seek || entry.isStored ? undefined : cacheKeyOf(snapshot);
   const source = await readSnapshot(snapshot, { signal }, { range: seek, ...TOLERANT }).catch(
     (error: unknown) => {
@@ -28,7 +29,8 @@ export async function openEntry(entry: Entry, signal: AbortSignal, range?: ByteR
   if (seek) return reader;
 
   const checked = checksummed(reader, size, (crc) => {
-    if ((entry.crc ??= crc) !== crc) {
+    entry.crc ??= crc;
+    if (entry.crc !== crc) {
       throw wrongChecksum(`The ZIP entry ${JSON.stringify(name)}`, crc, entry.crc);
     }
     if (key) rememberChecksum(key, crc);

@@ -1,5 +1,6 @@
 // Deflate data made of uncompressed blocks (RFC 1951, 3.2.4). A reader that streams an archive can find the end of
 // such an entry, which it cannot for a stored one with a late checksum. Every offset is still known in advance.
+// Java's ZipInputStream (up to 17 at least) refuses such a stored entry: https://github.com/mholt/archiver/pull/98.
 import type { ByteRange } from '../../http/range.js';
 import { sliced, type Reader } from '../../streams/reader.js';
 
@@ -16,7 +17,7 @@ export function packedSizeOf(size: number): number {
 
 export function blockHeader(length: number, isLast: boolean): Buffer {
   const header = Buffer.allocUnsafe(HEADER_BYTES);
-  header.writeUInt8(Number(isLast));
+  header.writeUInt8(isLast ? 1 : 0);
   header.writeUInt16LE(length, 1);
   header.writeUInt16LE(~length & 0xffff, 3);
   return header;
@@ -44,25 +45,28 @@ export function inPlainBlocks(content: Reader, size: number, range: ByteRange): 
     async read(lend) {
       if (hasEnded) return undefined;
       let lent: Buffer | undefined;
-      const chunk = await content.read(lend && (() => (lent = lend()).subarray(HEADROOM)));
-      hasEnded = !chunk;
-      // The range may end inside the header of the next block.
-      if (!chunk) return position < size && position % BLOCK_BYTES === 0 ? nextHeader() : undefined;
+      function lendAfterHeadroom(borrow: () => Buffer): Buffer {
+        lent = borrow();
+        return lent.subarray(HEADROOM);
+      }
+      const chunk = await content.read(lend ? () => lendAfterHeadroom(lend) : undefined);
+      if (!chunk) {
+        hasEnded = true;
+        // The range may end inside the header of the next block.
+        const isBeforeHeader = position < size && position % BLOCK_BYTES === 0;
+        return isBeforeHeader ? nextHeader() : undefined;
+      }
 
       // In lent memory the bytes move forward into the headroom, which saves an allocation.
       const length = packedSizeOf(position + chunk.length) - packedSizeOf(position);
-      const output =
-        lent?.buffer === chunk.buffer && length - chunk.length <= HEADROOM
-          ? lent
-          : Buffer.allocUnsafe(length);
-      for (let from = 0, to = 0; from < chunk.length;) {
+      const headersFit = length - chunk.length <= HEADROOM;
+      const output = lent?.buffer === chunk.buffer && headersFit ? lent : Buffer.allocUnsafe(length);
+      let from = 0;
+      let to = 0;
+      while (from < chunk.length) {
         if (position % BLOCK_BYTES === 0) to += nextHeader().copy(output, to);
-        const copied = chunk.copy(
-          output,
-          to,
-          from,
-          Math.min(chunk.length, from + BLOCK_BYTES - (position % BLOCK_BYTES)),
-        );
+        const leftInBlock = BLOCK_BYTES - (position % BLOCK_BYTES);
+        const copied = chunk.copy(output, to, from, Math.min(chunk.length, from + leftInBlock));
         from += copied;
         to += copied;
         position += copied;

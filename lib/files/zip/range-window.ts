@@ -2,7 +2,7 @@ import type { ByteRange } from '../../http/range.js';
 import { bytesReader, CHUNK_BYTES, prefixed, type Reader } from '../../streams/reader.js';
 
 /** Follows the offset in an archive, and collects the parts of its records that are inside the requested range. */
-export class Output {
+export class RangeWindow {
   offset = 0;
   readonly range: ByteRange;
   #pieces: Buffer[] = [];
@@ -12,6 +12,11 @@ export class Output {
     this.range = range;
   }
 
+  get isPastRange(): boolean {
+    return this.offset > this.range.end;
+  }
+
+  /** Whether enough records have been collected to send them as one chunk. */
   get isFull(): boolean {
     return this.#length >= CHUNK_BYTES;
   }
@@ -23,6 +28,7 @@ export class Output {
     return start <= end ? { start, end } : undefined;
   }
 
+  /** Moves past a record, and keeps the part of it that is in the range. */
   add(record: Buffer): void {
     const part = this.wanted(record.length);
     this.offset += record.length;

@@ -1,3 +1,4 @@
+// Remote entries each cost a round trip. This fetches the next few while one is being sent, within a memory budget.
 import { codeOf, ignore } from '../../errors.js';
 import { unshifted, type Reader } from '../../streams/reader.js';
 import { openEntry } from './open-entry.js';
@@ -25,17 +26,16 @@ export class ReadAhead {
   #next = 0;
   #bytes = 0;
 
-  /** `last` is the index of the last entry that will be opened. `lanes` counts the entry that is being sent. */
+  /** `dataLanes` counts the entry that is being sent. */
   constructor(
     entries: readonly Entry[],
-    last: number,
-    lanes: number,
+    { lastWhole, dataLanes }: { lastWhole: number; dataLanes: number },
     concurrency: number | undefined,
     signal: AbortSignal,
   ) {
     this.#entries = entries;
-    this.#last = last;
-    this.#lanes = lanes;
+    this.#last = lastWhole;
+    this.#lanes = dataLanes;
     this.#concurrency = concurrency;
     this.#signal = signal;
   }
@@ -49,14 +49,18 @@ export class ReadAhead {
     try {
       return await opening;
     } catch (error) {
-      if (!fetching && (this.#fetching.size === 0 || !entry.snapshot?.isRemote)) throw error;
+      // An entry gets a second try only if reading ahead may be what made it fail.
+      const wasFetchedAhead = fetching !== undefined;
+      const hadRivals = this.#fetching.size > 0 && entry.snapshot?.isRemote === true;
+      if (!wasFetchedAhead && !hadRivals) throw error;
       return this.#retryAlone(entry, error);
     }
   }
 
   #fetchAfter(index: number): void {
     const last = Math.min(this.#last, index + this.#lanes - 1);
-    for (this.#next = Math.max(this.#next, index + 1); this.#next <= last; this.#next++) {
+    this.#next = Math.max(this.#next, index + 1);
+    for (; this.#next <= last; this.#next++) {
       const entry = this.#entries[this.#next];
       if (!entry || !mayOverlap(entry, this.#concurrency)) continue;
       if (this.#bytes + weightOf(entry) > BUDGET_BYTES) return;
@@ -71,12 +75,12 @@ export class ReadAhead {
     const reader = await openEntry(entry, this.#signal);
     const chunks: Buffer[] = [];
     try {
-      for (
-        let length = 0, chunk;
-        length < ENTRY_BYTES && (chunk = await reader.read());
-        length += chunk.length
-      ) {
+      let length = 0;
+      while (length < ENTRY_BYTES) {
+        const chunk = await reader.read();
+        if (!chunk) break;
         chunks.push(chunk);
+        length += chunk.length;
       }
     } catch (error) {
       reader.close();
@@ -90,6 +94,7 @@ export class ReadAhead {
     this.#lanes = Math.ceil(this.#lanes / 2);
     await Promise.allSettled(this.#fetching.values());
     return openEntry(entry, this.#signal).catch((error: unknown) => {
+      // A stream cannot be opened twice. Then the first error is the one that explains the failure.
       throw codeOf(error) === 'STREAM_SPENT' ? firstError : error;
     });
   }

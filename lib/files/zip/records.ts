@@ -25,16 +25,37 @@ export interface Written {
   readonly offset: number;
 }
 
-type Sizes = Pick<Written, 'size' | 'packedSize'>;
+export type Sizes = Pick<Written, 'size' | 'packedSize'>;
 
 /** Where the checksum is in a data descriptor, and in a central header. */
 export const DESCRIPTOR_CRC_AT = 4;
 export const CENTRAL_CRC_AT = 16;
+export const CRC_BYTES = 4;
 
 // A field with all bits set means that the real value is in a ZIP64 record.
 const FULL_16 = 0xffff;
 const FULL_32 = 0xffff_ffff;
 
+const LOCAL_HEADER = 0x04034b50;
+const DATA_DESCRIPTOR = 0x08074b50;
+const CENTRAL_HEADER = 0x02014b50;
+const ZIP64_END = 0x06064b50;
+const ZIP64_END_LOCATOR = 0x07064b50;
+const END = 0x06054b50;
+
+const ZIP64_END_BYTES = 56;
+const ZIP64_END_LOCATOR_BYTES = 20;
+const END_BYTES = 22;
+
+const ZIP64_FIELD = 0x0001;
+const TIME_FIELD = 0x5455;
+const HAS_MODIFICATION_TIME = 1;
+
+// The versions of the format that a reader needs: 2.0 for deflate and folders, and 4.5 for ZIP64.
+const VERSION_DEFLATE = 20;
+const VERSION_ZIP64 = 45;
+
+const STORED = 0;
 const UTF8_NAME = 0x0800;
 const HAS_DESCRIPTOR = 0x0008;
 const DEFLATE = 8;
@@ -56,10 +77,8 @@ class Writer {
   /** Writes each value in `width` bytes. */
   put(width: 1 | 2 | 4 | 8, ...values: number[]): this {
     for (const value of values) {
-      this.#at =
-        width === 8
-          ? this.bytes.writeBigUInt64LE(BigInt(value), this.#at)
-          : this.bytes.writeUIntLE(value, this.#at, width);
+      if (width === 8) this.#at = this.bytes.writeBigUInt64LE(BigInt(value), this.#at);
+      else this.#at = this.bytes.writeUIntLE(value, this.#at, width);
     }
     return this;
   }
@@ -71,15 +90,17 @@ class Writer {
     const clock = (at.getUTCHours() << 11) | (at.getUTCMinutes() << 5) | (at.getUTCSeconds() >> 1);
     const date = ((at.getUTCFullYear() - 1980) << 9) | ((at.getUTCMonth() + 1) << 5) | at.getUTCDate();
     const flags = isStored ? UTF8_NAME : UTF8_NAME | HAS_DESCRIPTOR;
-    return this.put(2, isZip64 ? 45 : 20, flags, isStored ? 0 : DEFLATE, clock, date);
+    const version = isZip64 ? VERSION_ZIP64 : VERSION_DEFLATE;
+    const method = isStored ? STORED : DEFLATE;
+    return this.put(2, version, flags, method, clock, date);
   }
 
-  /** The name, the values that are too large for their own fields (0x0001), and the time with its zone (0x5455). */
+  /** The name, the values that are too large for their own fields, and the time with its zone. */
   nameAndExtras({ name, time }: Member, large: readonly number[]): this {
     this.#at += this.bytes.write(name, this.#at);
-    if (large.length > 0) this.put(2, 0x0001, 8 * large.length).put(8, ...large);
-    return this.put(2, 0x5455, 5)
-      .put(1, 1)
+    if (large.length > 0) this.put(2, ZIP64_FIELD, 8 * large.length).put(8, ...large);
+    return this.put(2, TIME_FIELD, 5)
+      .put(1, HAS_MODIFICATION_TIME)
       .put(4, Math.floor(clamp(time) / 1000));
   }
 }
@@ -90,23 +111,26 @@ export function localHeaderLength(member: Member): number {
 
 export function localHeader(member: Member): Buffer {
   const large = largeLocalValues(member);
-  const size = large.length > 0 ? FULL_32 : member.isStored ? (member.size ?? 0) : 0;
+  // An entry with a descriptor has zeros here.
+  const { crc = 0, size: realSize = 0 } = member.isStored ? member : {};
+  const size = large.length > 0 ? FULL_32 : realSize;
   return new Writer(localHeaderLength(member))
-    .put(4, 0x04034b50)
+    .put(4, LOCAL_HEADER)
     .entryFields(member, large.length > 0)
-    .put(4, member.isStored ? (member.crc ?? 0) : 0, size, size)
+    .put(4, crc, size, size)
     .put(2, Buffer.byteLength(member.name), extrasLength(large))
     .nameAndExtras(member, large).bytes;
 }
 
 export function descriptorLength({ isStored }: Member, sizes: Sizes): number {
-  return isStored ? 0 : needsWideDescriptor(sizes) ? 24 : 16;
+  if (isStored) return 0;
+  return needsWideDescriptor(sizes) ? 24 : 16;
 }
 
 export function dataDescriptor(member: Member, written: Written): Buffer {
   if (member.isStored) return Buffer.alloc(0);
   return new Writer(descriptorLength(member, written))
-    .put(4, 0x08074b50, written.crc)
+    .put(4, DATA_DESCRIPTOR, written.crc)
     .put(needsWideDescriptor(written) ? 8 : 4, written.packedSize, written.size).bytes;
 }
 
@@ -116,14 +140,18 @@ export function centralHeaderLength({ name }: Member, written: Omit<Written, 'cr
 
 export function centralHeader(member: Member, written: Written): Buffer {
   const large = largeCentralValues(written);
-  const [size, packedSize] = large.length > 1 ? [FULL_32, FULL_32] : [written.size, written.packedSize];
+  const hasLargeSizes = Math.max(written.size, written.packedSize) >= FULL_32;
+  const size = hasLargeSizes ? FULL_32 : written.size;
+  const packedSize = hasLargeSizes ? FULL_32 : written.packedSize;
+  // The Unix mode is in the upper 16 bits, and the DOS attributes are in the lower.
   const attributes = member.mode * 0x1_0000 + (member.name.endsWith('/') ? DOS_FOLDER : 0);
   return new Writer(centralHeaderLength(member, written))
-    .put(4, 0x02014b50)
+    .put(4, CENTRAL_HEADER)
     .put(2, MADE_BY)
     .entryFields(member, large.length > 0)
     .put(4, written.crc, packedSize, size)
-    .put(2, Buffer.byteLength(member.name), extrasLength(large), 0, 0, 0)
+    .put(2, Buffer.byteLength(member.name), extrasLength(large))
+    .put(2, 0, 0, 0) // the comment's length, the disk and the internal attributes
     .put(4, attributes, Math.min(written.offset, FULL_32))
     .nameAndExtras(member, large).bytes;
 }
@@ -131,23 +159,31 @@ export function centralHeader(member: Member, written: Written): Buffer {
 /** What follows a central directory of `count` entries and `size` bytes at `offset`. */
 export function endRecords(count: number, size: number, offset: number): Buffer {
   const isZip64 = count >= FULL_16 || size >= FULL_32 || offset >= FULL_32;
-  const writer = new Writer(isZip64 ? 56 + 20 + 22 : 22);
+  const writer = new Writer(isZip64 ? ZIP64_END_BYTES + ZIP64_END_LOCATOR_BYTES + END_BYTES : END_BYTES);
   if (isZip64) {
-    writer.put(4, 0x06064b50).put(8, 44).put(2, MADE_BY, 45).put(4, 0, 0).put(8, count, count, size, offset);
     writer
-      .put(4, 0x07064b50, 0)
+      .put(4, ZIP64_END)
+      .put(8, ZIP64_END_BYTES - 12) // the length of the rest of this record
+      .put(2, MADE_BY, VERSION_ZIP64)
+      .put(4, 0, 0) // this disk, and the directory's
+      .put(8, count, count, size, offset);
+    writer
+      .put(4, ZIP64_END_LOCATOR)
+      .put(4, 0) // the disk of the record above
       .put(8, offset + size)
-      .put(4, 1);
+      .put(4, 1); // the number of disks
   }
   const shortCount = Math.min(count, FULL_16);
   return writer
-    .put(4, 0x06054b50)
-    .put(2, 0, 0, shortCount, shortCount)
+    .put(4, END)
+    .put(2, 0, 0) // this disk, and the directory's
+    .put(2, shortCount, shortCount)
     .put(4, Math.min(size, FULL_32), Math.min(offset, FULL_32))
-    .put(2, 0).bytes;
+    .put(2, 0).bytes; // the comment's length
 }
 
-// Java's ZipInputStream expects the wide form only above the full value, whatever the local header says.
+// Up to Java 22, ZipInputStream expects 8-byte sizes only above the full value, whatever the local header says.
+// See https://bugs.openjdk.org/browse/JDK-8323583.
 function needsWideDescriptor({ size, packedSize }: Sizes): boolean {
   return Math.max(size, packedSize) > FULL_32;
 }

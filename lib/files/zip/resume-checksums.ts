@@ -1,11 +1,13 @@
 // A resumed archive needs the checksums of the entries that it skips.
 import { ignore } from '../../errors.js';
 import { readerClosed } from '../../streams/reader.js';
-import { Turns } from '../../streams/time-slice.js';
+import { TimeSlice } from '../../streams/time-slice.js';
 import { cacheKeyOf, recallChecksum } from './checksum-cache.js';
 import { openEntry } from './open-entry.js';
 import type { Entry } from './layout.js';
+import type { ResumePlan } from './plan-resume.js';
 import { mayOverlap } from './read-ahead.js';
+import { forEachInPool } from './worker-pool.js';
 
 const SCRATCH_BYTES = 512 * 1024;
 
@@ -18,45 +20,53 @@ interface Computation {
 /** Download managers ask for several ranges of an archive at once. They share one read of each entry. */
 const running = new Map<string | Entry, Computation>();
 
-/** The checksum, if it is known without reading the entry. */
-export function knownChecksum(entry: Entry): number | undefined {
-  const key = entry.crc === undefined && cacheKeyOf(entry.snapshot);
-  return key ? (entry.crc = recallChecksum(key)) : entry.crc;
+/** Sets the entry's checksum from the cache if it has none, and returns whether it has one now. */
+export function fillChecksumFromCache(entry: Entry): boolean {
+  if (entry.crc !== undefined) return true;
+  const key = cacheKeyOf(entry.snapshot);
+  if (key) entry.crc = recallChecksum(key);
+  return entry.crc !== undefined;
 }
 
-/** Reads an entry for its checksum. The read stops when everyone who waits for it has been aborted. */
-export async function computeChecksum(entry: Entry, signal: AbortSignal): Promise<number> {
+/** Reads an entry to set its checksum. The read stops when everyone who waits for it has been aborted. */
+export async function computeChecksum(entry: Entry, signal: AbortSignal): Promise<void> {
   if (signal.aborted) throw readerClosed();
   const key = cacheKeyOf(entry.snapshot) ?? entry;
-  const computation = running.get(key) ?? start(entry);
+  const computation = running.get(key) ?? startComputation(entry);
   running.set(key, computation);
   computation.users++;
   let leave = ignore;
   try {
-    return (entry.crc = await new Promise<number>((resolve, reject) => {
+    entry.crc = await new Promise<number>((resolve, reject) => {
       leave = () => reject(readerClosed());
       signal.addEventListener('abort', leave);
       computation.crc.then(resolve, reject);
-    }));
+    });
   } finally {
     signal.removeEventListener('abort', leave);
-    if (--computation.users === 0) {
+    computation.users--;
+    if (computation.users === 0) {
       running.delete(key);
       if (entry.crc === undefined) computation.abort.abort();
     }
   }
 }
 
-function start(entry: Entry): Computation {
+function startComputation(entry: Entry): Computation {
   const abort = new AbortController();
   async function compute(): Promise<number> {
     const reader = await openEntry(entry, abort.signal);
-    const turns = new Turns();
+    const slice = new TimeSlice();
     let scratch: Buffer | undefined;
-    const lend = (): Buffer =>
-      (scratch ??= Buffer.allocUnsafe(Math.min(SCRATCH_BYTES, entry.size ?? SCRATCH_BYTES)));
+    function lend(): Buffer {
+      scratch ??= Buffer.allocUnsafe(Math.min(SCRATCH_BYTES, entry.size ?? SCRATCH_BYTES));
+      return scratch;
+    }
     try {
-      while (await reader.read(lend)) if (turns.isOver) await turns.next();
+      // The bytes are dropped. The reader sets the entry's checksum when the last of them has passed.
+      while (await reader.read(lend)) {
+        if (slice.isOver) await slice.next();
+      }
       return entry.crc ?? 0;
     } finally {
       reader.close();
@@ -66,31 +76,26 @@ function start(entry: Entry): Computation {
 }
 
 /**
- * Computes missing checksums while the data is being sent. Small remote entries get `lanes` reads at once, and other
- * built-in ones get one. The rest wait until they are needed, when nothing else is open. So does any that fails here.
+ * Computes missing checksums while the data is being sent. Entries that may overlap are read several at once, and by
+ * default the other built-in ones are read one at a time. The writer computes the rest when it needs them, when nothing
+ * else is open. It does the same after a failure here, which is why errors are ignored.
  */
 export function computeInBackground(
-  entries: readonly Entry[],
-  lanes: number,
+  { background, checksumLanes }: ResumePlan,
   concurrency: number | undefined,
   signal: AbortSignal,
 ): void {
-  const turns = new Turns();
-  function run(count: number, isMine: (entry: Entry) => boolean): void {
-    const queue = (function* () {
-      yield* entries;
-    })();
-    async function work(): Promise<void> {
-      for (const entry of queue) {
-        if (signal.aborted) return;
-        if (isMine(entry) && knownChecksum(entry) === undefined) await computeChecksum(entry, signal);
-        if (turns.isOver) await turns.next();
-      }
-    }
-    for (let lane = 0; lane < count; lane++) work().catch(ignore);
+  const parallel: Entry[] = [];
+  const serial: Entry[] = [];
+  for (const entry of background) {
+    const isBuiltIn = entry.snapshot?.identity !== undefined;
+    if (mayOverlap(entry, concurrency)) parallel.push(entry);
+    else if (isBuiltIn && concurrency === undefined) serial.push(entry);
   }
-  run(lanes, (entry) => mayOverlap(entry, concurrency));
-  if (concurrency === undefined) {
-    run(1, (entry) => !mayOverlap(entry, concurrency) && entry.snapshot?.identity !== undefined);
+
+  async function fill(entry: Entry): Promise<void> {
+    if (!fillChecksumFromCache(entry)) await computeChecksum(entry, signal);
   }
+  if (parallel.length > 0) forEachInPool(parallel, { workers: checksumLanes, signal }, fill).catch(ignore);
+  if (serial.length > 0) forEachInPool(serial, { workers: 1, signal }, fill).catch(ignore);
 }

@@ -12,7 +12,7 @@ const PAUSED = Symbol('paused');
  * is true, the latest bytes are held in reserve, and they are sent one at a time during a pause. If there is nothing
  * to send yet, the first chunk is empty, so that at least the response headers can go out.
  */
-export function keptAlive(source: Reader, mayPause: () => boolean): Reader {
+export function trickled(source: Reader, mayPause: () => boolean): Reader {
   let reserve: Buffer = Buffer.alloc(0);
   let reading: Promise<Buffer | undefined> | undefined;
   let hasBegun = false;
@@ -27,9 +27,13 @@ export function keptAlive(source: Reader, mayPause: () => boolean): Reader {
   return {
     async read(lend) {
       for (;;) {
-        if (!reading && !mayPause()) return reserve.length > 0 ? release(reserve.length) : source.read(lend);
+        if (!reading && !mayPause()) {
+          // No more pauses can come, so the reserve is emptied and the rest passes straight through.
+          return reserve.length > 0 ? release(reserve.length) : source.read(lend);
+        }
         reading ??= source.read();
-        const chunk = await (reserve.length > 0 || !hasBegun ? orPaused(reading) : reading);
+        const canFillPause = reserve.length > 0 || !hasBegun;
+        const chunk = await (canFillPause ? orPaused(reading) : reading);
         if (chunk === PAUSED) return release(1);
         reading = undefined;
         if (!chunk) return reserve.length > 0 ? release(reserve.length) : undefined;

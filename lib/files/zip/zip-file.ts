@@ -1,3 +1,5 @@
+// A download of an archive has four steps: list the entries (entries.ts, folder.ts), take a snapshot of each
+// (describe-entries.ts), plan the names and offsets (layout.ts), and write the bytes (write-archive.ts).
 import { basename, resolve } from 'node:path';
 import {
   aBoolean,
@@ -11,12 +13,12 @@ import {
   type Rules,
 } from '../../check-options.js';
 import { isAsyncIterable, isIterable } from '../../streams/from-content.js';
-import { Turns } from '../../streams/time-slice.js';
+import { TimeSlice } from '../../streams/time-slice.js';
 import { BuiltInFile, PARTS, SNAPSHOT } from '../built-in-file.js';
 import type { FileSource } from '../file-source.js';
 import { releaseAll } from '../after-download.js';
 import type { Intent, Snapshot, SourceScope } from '../snapshot.js';
-import { archiveReader } from './write-archive.js';
+import { writeArchive } from './write-archive.js';
 import { describeEntries } from './describe-entries.js';
 import { addEntry, toListed, type Listed, type ZipInput } from './entries.js';
 import { listFolder, type FolderOptions } from './folder.js';
@@ -52,7 +54,9 @@ export interface ZipFileOptions {
 export interface ZipFolderOptions extends ZipFileOptions, FolderOptions {}
 
 const MAX_ENTRIES = 100_000;
+/** How many entries are looked up at once. A lookup reads no content, so a low `concurrency` slows it only so far. */
 const DESCRIBED_AT_ONCE = 32;
+const MIN_DESCRIBED_AT_ONCE = 16;
 
 const RULES: Rules<ZipFileOptions> = {
   name: aString,
@@ -123,10 +127,10 @@ export class ZipFile extends BuiltInFile {
   static fromFolder(path: string, options: ZipFolderOptions = {}): ZipFile {
     checkValue('ZipFile.fromFolder', 'path', path, aString);
     checkOptions('ZipFile.fromFolder', options, FOLDER_RULES);
-    const { root, filter, dotFiles, ...rest } = options;
-    const { name = `${basename(resolve(root ?? '', path)) || 'download'}.zip`, maxEntries = MAX_ENTRIES } =
-      rest;
-    return new ZipFile(() => listFolder(path, { root, filter, dotFiles }, maxEntries), { ...rest, name });
+    const { root, filter, dotFiles, ...zipOptions } = options;
+    const { name = archiveNameOf(path, root), maxEntries = MAX_ENTRIES } = zipOptions;
+    const entries = (): EntryList => listFolder(path, { root, filter, dotFiles }, maxEntries);
+    return new ZipFile(entries, { ...zipOptions, name });
   }
 
   /** Passes the call on to every entry. */
@@ -136,48 +140,49 @@ export class ZipFile extends BuiltInFile {
 
   /** @internal */
   override [PARTS](): Iterable<FileSource> | undefined {
-    return this.afterDownload === ZipFile.prototype.afterDownload ? this.#heldFiles() : undefined;
+    // If the app has overridden afterDownload(), the download must call that instead of releasing the entries itself.
+    const isOverridden = this.afterDownload !== ZipFile.prototype.afterDownload;
+    return isOverridden ? undefined : this.#heldFiles();
   }
 
   /** @internal */
   async [SNAPSHOT](scope: SourceScope, { read, expected }: Intent): Promise<Snapshot> {
     const { compress = false, concurrency, onMissing } = this.#options;
-    const described = await describeEntries(await this.#list(scope), scope, {
-      intent: { read: (read ?? expected) && 'later', mustExist: onMissing !== undefined },
-      atOnce: concurrency === undefined ? DESCRIBED_AT_ONCE : Math.max(concurrency, DESCRIBED_AT_ONCE / 2),
-      replace:
-        onMissing &&
-        (async (name) => {
-          const entry = await onMissing(name);
-          return entry
-            ? this.#hold(
-                toListed(entry, () => 'onMissing()'),
-                scope,
-              )
-            : undefined;
-        }),
+    const list = await this.#list(scope);
+    // Even when the archive is read at once, each entry is opened only when the writer reaches it.
+    const willBeRead = Boolean(read ?? expected);
+    const described = await describeEntries(list, scope, {
+      intent: { read: willBeRead ? 'later' : undefined, mustExist: onMissing !== undefined },
+      atOnce: concurrency === undefined ? DESCRIBED_AT_ONCE : Math.max(concurrency, MIN_DESCRIBED_AT_ONCE),
+      replace: onMissing ? async (name) => this.#holdReplacement(await onMissing(name), scope) : undefined,
     });
     const plan = await planArchive(described, compress);
     return {
       // There is no date, because that of the newest entry would stay the same when another is removed.
       info: { size: plan.layout?.size, etag: plan.etag, contentType: 'application/zip' },
-      read: ({ signal }, { range }) => Promise.resolve(archiveReader(plan, range, concurrency, signal)),
+      read: ({ signal }, { range }) => Promise.resolve(writeArchive(plan, range, concurrency, signal)),
     };
   }
 
   async #collect(entries: EntryList, scope: SourceScope): Promise<Listed[]> {
     checkValue('ZipFile', 'entries', entries, LIST);
     const list: Listed[] = [];
-    const turns = new Turns();
+    const slice = new TimeSlice();
     for await (const entry of entries) {
       this.#hold(addEntry(list, entry, this.#options.maxEntries ?? MAX_ENTRIES), scope);
       scope.signal?.throwIfAborted();
-      if (turns.isOver) await turns.next();
+      if (slice.isOver) await slice.next();
     }
     return list;
   }
 
-  /** Sees that the entry's `afterDownload()` will be called. */
+  #holdReplacement(replacement: Replacement, scope: SourceScope): Listed | undefined {
+    if (!replacement) return undefined;
+    const listed = toListed(replacement, () => 'onMissing()');
+    return this.#hold(listed, scope);
+  }
+
+  /** Sees that the entry's `afterDownload()` will be called: by the download if there is one, or else by this object. */
   #hold(entry: Listed, scope: SourceScope): Listed {
     if (entry.file && scope.adopt) scope.adopt(entry.file);
     else this.#held.push(entry);
@@ -185,6 +190,13 @@ export class ZipFile extends BuiltInFile {
   }
 
   *#heldFiles(): Generator<FileSource> {
-    for (const { file } of this.#held) if (file) yield file;
+    for (const { file } of this.#held) {
+      if (file) yield file;
+    }
   }
+}
+
+function archiveNameOf(path: string, root: string | undefined): string {
+  const folderName = basename(resolve(root ?? '', path));
+  return `${folderName || 'download'}.zip`;
 }
