@@ -71,8 +71,9 @@ function originOf(bucket: Bucket, id: ObjectId): Origin {
       const input = { ...id, Range: range && rangeHeader(range), IfMatch: isStrong(etag) ? etag : undefined };
       const got = await bucket.get(input, signal).catch(refusal);
       const part = parseContentRange(got.ContentRange);
-      if (!part.range)
+      if (!part.range) {
         return { info: infoOf(id.Key, got, got.ContentLength), range: undefined, body: got.body };
+      }
       // A checksum that comes with a range may be that of the range.
       const info = { ...infoOf(id.Key, got, part.size), crc32: undefined };
       return { info, range: part.range, body: got.body };
