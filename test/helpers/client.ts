@@ -1,6 +1,9 @@
 import { once } from 'node:events';
 import http from 'node:http';
-import { setTimeout as sleep } from 'node:timers/promises';
+
+// The real timers are taken now, before a test can fake them. They run on a monotonic clock.
+const { setTimeout, clearTimeout } = globalThis;
+const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 
 /** Sends a request with its path exactly as given, and resolves when the headers are in. */
 export async function begin(url, { body, ...options }: Record<string, unknown> = {}) {
@@ -8,13 +11,13 @@ export async function begin(url, { body, ...options }: Record<string, unknown> =
   const request = http.request(origin, { path: path || '/', agent: false, ...options });
   request.end(body);
   const [response] = await once(request, 'response');
-  // A cut connection is reported on both; the response says it through `complete`.
+  // A broken connection is reported on both; the response says it through `complete`.
   request.on('error', () => {});
   response.on('error', () => {});
   return response;
 }
 
-/** Reads what is left of a response. `complete` is false if the connection was cut. */
+/** Reads what is left of a response. `complete` is false if the connection broke. */
 export async function finish(response) {
   const chunks = [];
   if (!response.closed) {
@@ -56,13 +59,21 @@ export function clientOf(url) {
   };
 }
 
-/** Waits for something that happens after the response. The limit only ends a test that would hang. */
-export async function until(condition) {
-  for (let waited = 0; waited < 30_000; waited += 10) {
-    if (await condition()) return;
-    await sleep(10);
+/**
+ * Waits for something that happens after the response. The limit only ends a test that would hang, and it holds even
+ * if the condition never settles.
+ */
+export async function until(condition, limitMs = 30_000) {
+  let timer;
+  const deadline = new Promise((_resolve, reject) => {
+    timer = setTimeout(() => reject(new Error(`This never became true: ${condition}`)), limitMs);
+  });
+  const inTime = (promise) => Promise.race([deadline, promise]);
+  try {
+    while (!(await inTime(condition()))) await inTime(sleep(10));
+  } finally {
+    clearTimeout(timer);
   }
-  throw new Error(`This never became true: ${condition}`);
 }
 
 /** The name that a browser takes from a Content-Disposition. */

@@ -29,8 +29,8 @@ export const DENIALS = {
   'a body, then res.statusCode': deny('No', (ctx) => ((ctx.body = 'No'), (ctx.res.statusCode = 403))),
   'res.writeHead and res.end': deny('No', ({ res }) => (res.writeHead(403), res.end('No'))),
   'res.writeHead alone': deny(undefined, (ctx) => ctx.res.writeHead(403)),
-  'a later wrapper of writeHead': deny(undefined, changeStatusWithHeaders),
-  'an earlier wrapper of writeHead': { middleware: (ctx, next) => (changeStatusWithHeaders(ctx), next()) },
+  'a later patch of writeHead': deny(undefined, changeStatusWithHeaders),
+  'an earlier patch of writeHead': { middleware: (ctx, next) => (changeStatusWithHeaders(ctx), next()) },
 };
 
 const change = (convert) =>

@@ -32,7 +32,7 @@ test('no name gives the bare type', (t) => {
   t.is(contentDisposition('attachment', ''), 'attachment');
 });
 
-test('a long name is cut to 230 bytes and keeps its extension', (t) => {
+test('a long name is shortened to 230 bytes and keeps its extension', (t) => {
   t.is(savedName(contentDisposition('inline', `${'報'.repeat(5000)}.tar.gz`)), `${'報'.repeat(74)}.tar.gz`);
 });
 

@@ -2,6 +2,7 @@ import test from 'ava';
 import { downloadView, VirtualFile, ZipFile } from '../../lib/index.js';
 import { serve } from '../helpers/app.js';
 import { savedName } from '../helpers/client.js';
+import { plainFile } from '../helpers/files.js';
 import { testWith } from '../helpers/programs.js';
 import { unzipped } from '../helpers/zip.js';
 
@@ -39,7 +40,18 @@ testUnzip('a name in a ZIP keeps its last 32 segments', async (t) => {
   t.is(await nameInZip(t, segments.join('/')), segments.slice(-32).join('/'));
 });
 
-testUnzip('each segment of a name in a ZIP is cut to 255 bytes, and keeps its extension', async (t) => {
+testUnzip('each segment of a name in a ZIP is shortened to 255 bytes, and keeps its extension', async (t) => {
   const name = `${'a'.repeat(300)}/${'é'.repeat(300)}.txt`;
   t.is(await nameInZip(t, name), `${'a'.repeat(255)}/${'é'.repeat(125)}.txt`);
+});
+
+test('a name of 250 bytes is shortened to what browsers and wget can save', async (t) => {
+  for (const stem of ['x'.repeat(246), 'é'.repeat(123)]) {
+    const app = await serve(
+      t,
+      downloadView(() => plainFile(), { filename: `${stem}.pdf` }),
+    );
+    const name = savedName((await app.get()).headers['content-disposition']);
+    t.deepEqual([Buffer.byteLength(name), name.slice(-4)], [230, '.pdf']);
+  }
 });

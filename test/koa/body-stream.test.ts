@@ -1,8 +1,8 @@
 import { buffer } from 'node:stream/consumers';
 import test from 'ava';
-import { downloadView, LocalFile } from '../../lib/index.js';
+import { downloadView, LocalFile, VirtualFile } from '../../lib/index.js';
 import { afterwards, KOAS, pathOf, serveOn } from '../helpers/app.js';
-import { abandon, begin, finish } from '../helpers/client.js';
+import { abandon, begin, finish, until } from '../helpers/client.js';
 import { folder, noise } from '../helpers/files.js';
 
 const FILES = Object.fromEntries([0, 1, 2].map((seed) => [seed, noise(9_000_000 + seed, seed)]));
@@ -36,7 +36,7 @@ for (const [koa, Koa] of KOAS) {
 
   for (const [who, tap] of Object.entries({
     'a listener for data': (ctx, keep) => ctx.body.pause().on('data', keep),
-    'a wrapper of res.write': ({ res }, keep) => {
+    'a patch of res.write': ({ res }, keep) => {
       const write = res.write.bind(res);
       res.write = (chunk, ...rest) => (keep(chunk), write(chunk, ...rest));
     },
@@ -58,5 +58,29 @@ for (const [koa, Koa] of KOAS) {
       afterwards(async (ctx) => (ctx.body = await buffer(ctx.body))),
     );
     t.true((await app.get('/1')).body.equals(FILES[1]));
+  });
+}
+
+for (const [koa, Koa] of KOAS) {
+  test(`${koa}: middleware that waits for the body's end or error is released`, async (t) => {
+    function* content(isFailing) {
+      do yield noise(100_000);
+      while (!isFailing);
+      throw new Error('boom');
+    }
+    const events = [];
+    const wait = afterwards(
+      (ctx) => void ctx.body.on('end', () => events.push('end')).on('error', () => events.push('error')),
+    );
+    const app = await serveOn(
+      Koa,
+      t,
+      wait,
+      downloadView((ctx) => new VirtualFile(() => content(ctx.query.fail), { name: 'a' })),
+    );
+    t.false((await app.get('/?fail=1')).complete);
+    await abandon(app.url);
+    await until(() => events.length === 2 && app.outcomes.length === 2);
+    t.deepEqual([events, app.errors.length], [['error', 'error'], 1]);
   });
 }

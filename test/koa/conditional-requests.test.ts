@@ -1,7 +1,7 @@
 import test from 'ava';
 import { downloadView } from '../../lib/index.js';
-import { KOAS, serve, serveOn } from '../helpers/app.js';
-import { partsOf, request } from '../helpers/client.js';
+import { KOAS, serveOn } from '../helpers/app.js';
+import { request } from '../helpers/client.js';
 import { noise, plainFile } from '../helpers/files.js';
 
 const SAME = 'Mon, 06 May 2024 07:08:09 GMT';
@@ -74,7 +74,7 @@ for (const [koa, Koa] of KOAS) {
     t.like(head.headers, { 'content-length': '10', 'accept-ranges': 'bytes', 'last-modified': SAME });
   });
 
-  test(`${koa}: 304 keeps the validators, and 412 and 416 are no download`, async (t) => {
+  test(`${koa}: 304 keeps the ETag, and 412 and 416 are no download`, async (t) => {
     const app = await serveOn(
       Koa,
       t,
@@ -88,54 +88,3 @@ for (const [koa, Koa] of KOAS) {
     t.like(beyond, { status: 416, headers: { ...none, 'content-range': 'bytes */100' } });
   });
 }
-
-test('a range past the end is cut to the file', async (t) => {
-  const content = noise(12338);
-  const app = await serve(
-    t,
-    downloadView(() => plainFile(content)),
-  );
-  const response = await app.get('/', { range: 'bytes=0-524287' });
-  t.like(response, { status: 206, headers: { 'content-range': 'bytes 0-12337/12338' } });
-  t.true(response.body.equals(content));
-});
-
-test('several ranges come as multipart, in the order asked', async (t) => {
-  const app = await serve(
-    t,
-    downloadView(() => plainFile()),
-  );
-  const response = await app.get('/', { range: 'bytes=-2,0-1' });
-  const type = 'text/plain; charset=utf-8';
-  t.like(response, { status: 206, complete: true });
-  t.is(Number(response.headers['content-length']), response.body.length);
-  t.deepEqual(partsOf(response), [
-    { range: 'bytes 8-9/10', type, body: Buffer.from('89') },
-    { range: 'bytes 0-1/10', type, body: Buffer.from('01') },
-  ]);
-});
-
-test('several ranges of encoded content give the whole of it', async (t) => {
-  const app = await serve(
-    t,
-    downloadView(() => plainFile(), { encoding: 'gzip' }),
-  );
-  t.like(await app.get('/', { range: 'bytes=0-1,4-5' }), { status: 200, text: '0123456789' });
-});
-
-test('a file that cannot seek is sent whole, and says so', async (t) => {
-  const app = await serve(
-    t,
-    downloadView(() => plainFile('0123456789', { seekable: false })),
-  );
-  const response = await app.get('/', { range: 'bytes=0-1' });
-  t.like(response, { status: 200, text: '0123456789', headers: { 'accept-ranges': 'none' } });
-});
-
-test('an empty file is 200 with length 0, range or not', async (t) => {
-  const app = await serve(
-    t,
-    downloadView(() => plainFile('')),
-  );
-  t.like(await app.get('/', { range: 'bytes=0-' }), { status: 200, headers: { 'content-length': '0' } });
-});

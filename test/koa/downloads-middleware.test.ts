@@ -3,10 +3,17 @@ import { buffer } from 'node:stream/consumers';
 import Router from '@koa/router';
 import test from 'ava';
 import supertest from 'supertest';
-import { DownloadResponse, downloads, downloadView, interceptDownloads } from '../../lib/index.js';
-import { afterwards, beforehand, http2Session, KOAS, serveOn } from '../helpers/app.js';
+import {
+  DownloadResponse,
+  downloads,
+  downloadView,
+  interceptDownloads,
+  LocalFile,
+  MemoryStorage,
+} from '../../lib/index.js';
+import { afterwards, beforehand, http2Session, KOAS, serve, serveOn } from '../helpers/app.js';
 import { until } from '../helpers/client.js';
-import { noise, plainFile } from '../helpers/files.js';
+import { folder, noise, plainFile } from '../helpers/files.js';
 
 const download = (file = plainFile()) => new DownloadResponse(file);
 const assign = (file) => (ctx) => {
@@ -20,7 +27,7 @@ for (const [koa, Koa] of KOAS) {
 
   for (const [way, ...middleware] of [
     ['a view alone', downloadView(() => download())],
-    ['a view that returns a wrapper', downloadView(async () => plainFile())],
+    ['a view that returns a file source', downloadView(async () => plainFile())],
     ['a view that assigns', downloadView(assign())],
     ['assigning', downloads(), assign()],
     ['assigning over another body', downloads(), beforehand((ctx) => (ctx.body = { a: 1 })), assign()],
@@ -104,7 +111,7 @@ for (const [koa, Koa] of KOAS) {
     });
   }
 
-  test(`${koa}: a denied request with the right ETag is 403 and has no validator`, async (t) => {
+  test(`${koa}: a denied request with the right ETag is 403 and has no ETag or Last-Modified`, async (t) => {
     const deny = afterwards((ctx) => (ctx.status = 403));
     for (const order of [[downloads(), deny], [deny]]) {
       const app = await serve(
@@ -159,5 +166,27 @@ for (const [koa, Koa] of KOAS) {
     t.true((await buffer(session.request())).equals(content));
     t.true((await buffer(session.request({ range: 'bytes=5-' }))).equals(content.subarray(5)));
     t.deepEqual(errors, []);
+  });
+}
+
+for (const [koa, Koa] of KOAS) {
+  test(`${koa}: a built-in source can be the body, and never shows its path`, async (t) => {
+    const root = await folder(t, { a: 'mine' });
+    const storage = new MemoryStorage();
+    await storage.save('a', 'mine');
+    for (const make of [() => new LocalFile('a', { root }), () => storage.file('a')]) {
+      const assign = (ctx, next) => ((ctx.body = make()), next());
+      for (const chain of [
+        [downloads(), assign],
+        [assign, downloads()],
+        [downloads(), make],
+      ]) {
+        t.like(await (await serveOn(Koa, t, ...chain)).get(), { status: 200, text: 'mine' });
+      }
+      const bare = await serveOn(Koa, t, assign);
+      t.is((await bare.get()).status, 500);
+      t.like(bare.errors, [{ code: 'NOT_DELIVERED' }]);
+      t.is(JSON.stringify({ file: make() }), '{"file":{"name":"a"}}');
+    }
   });
 }

@@ -4,7 +4,7 @@ import test from 'ava';
 import fc from 'fast-check';
 import { downloadView, VirtualFile } from '../../lib/index.js';
 import { serve } from '../helpers/app.js';
-import { begin, finish } from '../helpers/client.js';
+import { begin, finish, until } from '../helpers/client.js';
 import { noise } from '../helpers/files.js';
 import { anyText, forAll } from '../helpers/property.js';
 
@@ -47,8 +47,9 @@ test('a row never waits for the next one', async (t) => {
   const data = response.iterator();
   for (const row of ['first', 'second', 'third']) {
     t.is(String((await data.next()).value), row);
-    await new Promise((resolve) => setTimeout(resolve, 20));
+    await until(() => release);
     release();
+    release = undefined;
   }
   t.true((await data.next()).done);
 });

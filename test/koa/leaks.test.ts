@@ -4,6 +4,7 @@ import { once } from 'node:events';
 import { link, readdir } from 'node:fs/promises';
 import net from 'node:net';
 import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
 import test from 'ava';
 import { downloadView, HttpFile, LocalFile, VirtualFile, ZipFile } from '../../lib/index.js';
 import { KOAS, serveOn } from '../helpers/app.js';
@@ -11,6 +12,7 @@ import { until } from '../helpers/client.js';
 import { folder, hashOf, noise } from '../helpers/files.js';
 import { origin, sendBytes } from '../helpers/origin.js';
 
+const LIB = fileURLToPath(new URL('../../lib/', import.meta.url));
 const CONTENT = noise(6_000_000);
 const descriptors = async () => (await readdir('/dev/fd')).length;
 
@@ -20,7 +22,7 @@ function watchTimers(t) {
   const state = { live, seen: 0 };
   const hook = createHook({
     init(id, type) {
-      if (type !== 'Timeout' || !new Error().stack.includes('/lib/')) return;
+      if (type !== 'Timeout' || !new Error().stack.includes(LIB)) return;
       live.add(id);
       state.seen++;
     },

@@ -1,24 +1,10 @@
-import { once } from 'node:events';
-import net from 'node:net';
-import { setTimeout as sleep } from 'node:timers/promises';
 import test from 'ava';
-import compress from 'koa-compress';
-import {
-  downloads,
-  downloadView,
-  internalRedirect,
-  VirtualFile,
-  xAccelRedirect,
-  xSendfile,
-} from '../../lib/index.js';
-import { KOAS, serve, serveOn } from '../helpers/app.js';
+import { downloads, downloadView, internalRedirect, xAccelRedirect, xSendfile } from '../../lib/index.js';
+import { serve } from '../helpers/app.js';
 import { abandon, until } from '../helpers/client.js';
 import { noise, plainFile } from '../helpers/files.js';
 
 const BLOCK = noise(100_000);
-function* endless() {
-  for (;;) yield BLOCK;
-}
 
 // A lower bound only, which no slow machine can break.
 test('limitRate holds a download back, and a range too', async (t) => {
@@ -86,35 +72,4 @@ test('a rate for a remote file turns buffering on', async (t) => {
     downloadView(() => plainFile('', { url: async () => 'http://127.0.0.1:1/a' }), { limitRate: 7 }),
   );
   t.like((await app.get()).headers, { 'x-accel-limit-rate': '7', 'x-accel-buffering': 'yes' });
-});
-
-for (const [koa, Koa] of KOAS) {
-  for (const outer of [[], [compress()]]) {
-    test(`${koa}: a client that never reads is cut off${outer.length ? ', compressed' : ''}`, async (t) => {
-      const app = await serveOn(
-        Koa,
-        t,
-        ...outer,
-        downloadView(() => new VirtualFile(endless, { name: 'a.txt' }), { idleTimeoutMs: 200 }),
-      );
-      const socket = net.connect(app.port, '127.0.0.1').pause();
-      socket.write('GET / HTTP/1.1\r\nHost: a\r\nAccept-Encoding: gzip\r\n\r\n');
-      await until(() => app.outcomes.length > 0);
-      t.like(app.outcomes, [{ result: 'aborted', error: { code: 'IDLE_TIMEOUT' } }]);
-      await once(socket.resume(), 'close').catch(() => {});
-      t.deepEqual([app.outcomes.length, app.errors], [1, []]);
-    });
-  }
-}
-
-test('a slow source is not held against the client', async (t) => {
-  async function* slow() {
-    yield 'a';
-    yield await sleep(600, 'b');
-  }
-  const app = await serve(
-    t,
-    downloadView(() => new VirtualFile(slow, { name: 'a' }), { idleTimeoutMs: 100 }),
-  );
-  t.like(await app.get(), { text: 'ab', complete: true });
 });

@@ -39,7 +39,7 @@ for (const [method, when, ...disguise] of [
 
 // A socket has its own copy of Writable's `write`, and `end` is given no chunk of a stream.
 for (const method of ['Writable.write', 'ServerResponse.end']) {
-  test.serial(`a wrapper of ${method} sees no lent buffer, so lending goes on`, async (t) => {
+  test.serial(`a patch of ${method} sees no lent buffer, so lending goes on`, async (t) => {
     t.like(await run(t, method, 'before'), { areWhole: true, changed: 0, lends: true });
   });
 }

@@ -65,9 +65,9 @@ const ENDINGS = [
   ],
   ['another body before delivery', { outer: [downloads(), replace] }, ['skipped', 200, 0]],
   ['another body after delivery', { outer: [replace], file: large }, ['skipped', 200, 0]],
-  ['a hand-off', { outer: [OFFLOAD], file: onDisk }, ['offloaded', 200, 0]],
-  ['a hand-off of HEAD', { outer: [OFFLOAD], file: onDisk, method: 'HEAD' }, ['skipped', 200, 0]],
-  ['a hand-off that is taken back', { outer: [deny, OFFLOAD], file: onDisk }, ['skipped', 403, 0]],
+  ['offloading', { outer: [OFFLOAD], file: onDisk }, ['offloaded', 200, 0]],
+  ['offloading of HEAD', { outer: [OFFLOAD], file: onDisk, method: 'HEAD' }, ['skipped', 200, 0]],
+  ['offloading that is taken back', { outer: [deny, OFFLOAD], file: onDisk }, ['skipped', 403, 0]],
   ['a redirect', { file: () => plainFile('', { url: async () => '/there' }) }, ['redirected', 302, 0]],
   ['a missing file', { file: () => new LocalFile('/no/such/file') }, ['failed', 404, 0]],
   [
@@ -232,4 +232,32 @@ test('a listener that throws or rejects harms no download and no other listener'
   await until(() => errors.length === 2);
   t.deepEqual(paths, ['/a']);
   t.deepEqual(errors.map((error) => error.cause ?? error.message).sort(), ['not even an error', 'rejected']);
+});
+
+test('a range that covers the whole file is completed', async (t) => {
+  const app = await serve(
+    t,
+    downloadView(() => plainFile()),
+  );
+  for (const range of ['0-', '0-999', '-10', '1-']) await app.get('/', { range: `bytes=${range}` });
+  await until(() => app.outcomes.length === 4);
+  t.deepEqual(
+    app.outcomes.map(({ result }) => result),
+    ['completed', 'completed', 'completed', 'partial'],
+  );
+  t.like(app.outcomes[0], { status: 206, size: 10, ranges: [{ start: 0, end: 9 }] });
+  t.true(app.outcomes[0].durationMs > 0);
+});
+
+test("an app's error listener that throws does not reach the event loop", async (t) => {
+  const onFinish = () => Promise.reject(new Error('first'));
+  const { app, get, errors } = await serve(
+    t,
+    downloadView(() => new VirtualFile(() => ['a'], { name: 'a', size: 2 }), { onFinish }),
+  );
+  app.on('error', () => {
+    throw new Error('second');
+  });
+  t.false((await get()).complete);
+  await until(() => errors.length === 2);
 });

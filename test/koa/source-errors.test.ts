@@ -67,7 +67,7 @@ for (const [koa, Koa] of KOAS) {
 
   for (const [fault, make] of Object.entries(LATE)) {
     for (const neighbours of [[], [compress({ threshold: 0 })]]) {
-      test(`${koa}: a source that ${fault}${neighbours.length ? ', compressed' : ''}: a cut and one report`, async (t) => {
+      test(`${koa}: a source that ${fault}${neighbours.length ? ', compressed' : ''}: a closed connection and one report`, async (t) => {
         const app = await serveOn(Koa, t, ...neighbours, downloadView(make));
         const headers = { 'accept-encoding': 'gzip', connection: 'keep-alive' };
         t.like(await request(app.url, { headers }), { status: 200, complete: false });
@@ -88,7 +88,7 @@ for (const [koa, Koa] of KOAS) {
     t.like(await app.get(), { status: 409, text: 'Still being scanned' });
   });
 
-  test(`${koa}: headers that were flushed early give a cut, not an empty file`, async (t) => {
+  test(`${koa}: headers that were flushed early give a closed connection, not an empty file`, async (t) => {
     const app = await serveOn(
       Koa,
       t,

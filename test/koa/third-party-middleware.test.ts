@@ -11,7 +11,7 @@ import { DownloadResponse, downloads, LocalFile, xAccelRedirect } from '../../li
 import { KOAS, serveOn } from '../helpers/app.js';
 import { folder, noise } from '../helpers/files.js';
 
-const NEIGHBOURS = {
+const MIDDLEWARE = {
   'koa-compress': () => [compress({ threshold: 0 })],
   'koa-compress 5.1': () => [oldCompress({ threshold: 0 })],
   '@koa/etag': () => [etag()],
@@ -31,7 +31,7 @@ const inflated = ({ headers, body }) =>
   String(headers['content-encoding'] === 'gzip' ? gunzipSync(body) : body);
 
 for (const [koa, Koa] of KOAS) {
-  for (const [name, make] of Object.entries(NEIGHBOURS)) {
+  for (const [name, make] of Object.entries(MIDDLEWARE)) {
     for (const side of ['outside', 'inside']) {
       const serve = (t, root, ours) =>
         serveOn(Koa, t, ...(side === 'outside' ? [...make(), ours] : [ours, ...make()]), (ctx) => {
@@ -64,7 +64,7 @@ for (const [koa, Koa] of KOAS) {
         t.deepEqual(app.errors, []);
       });
 
-      test(`${koa}: a hand-off stays empty with ${name} ${side}`, async (t) => {
+      test(`${koa}: an offloaded response stays empty with ${name} ${side}`, async (t) => {
         const root = await folder(t, FILES);
         const app = await serve(t, root, xAccelRedirect({ mediaRoot: root, mediaUrl: '/p' }));
         t.like(await app.get('/large.txt', ASK), {

@@ -104,3 +104,14 @@ test('wrong set-up is refused, and no secret is shown', (t) => {
     message: /"expiresIn" must be a whole number of seconds/,
   });
 });
+
+for (const [kind, enough, tooShort] of [
+  ['ASCII text', 's'.repeat(32), 's'.repeat(31)],
+  ['other text', 'é'.repeat(16), `${'é'.repeat(15)}s`],
+  ['bytes', new Uint8Array(32), new Uint8Array(31)],
+]) {
+  test(`a secret of ${kind} needs 32 bytes`, (t) => {
+    t.notThrows(() => signedLinks({ secrets: [enough] }));
+    t.throws(() => signedLinks({ secrets: [tooShort] }), { message: /32 bytes or more/ });
+  });
+}

@@ -1,8 +1,17 @@
+// The offloading header names the app's file, and leaves only with that download.
 // A reverse proxy sends the file whatever the status is, so the header must not stay on any other response.
+import { join } from 'node:path';
 import test from 'ava';
-import { DownloadResponse, downloads, downloadView, xAccelRedirect } from '../../lib/index.js';
-import { afterwards, KOAS, serveOn } from '../helpers/app.js';
-import { plainFile } from '../helpers/files.js';
+import {
+  DownloadResponse,
+  downloads,
+  downloadView,
+  LocalFile,
+  xAccelRedirect,
+  xSendfile,
+} from '../../lib/index.js';
+import { afterwards, KOAS, serve, serveOn } from '../helpers/app.js';
+import { folder, plainFile } from '../helpers/files.js';
 
 const NOT_OFFLOADED = { 'x-accel-redirect': undefined };
 
@@ -44,5 +53,27 @@ for (const [koa, Koa] of KOAS) {
       if (error) this.res.end();
     };
     t.like(await app.get(), { status: 200, headers: { ...NOT_OFFLOADED, 'content-disposition': undefined } });
+  });
+}
+
+for (const [header, offload, expected] of [
+  ['x-accel-redirect', (mediaRoot) => xAccelRedirect({ mediaRoot, mediaUrl: '/p' }), () => '/p/mine'],
+  ['x-sendfile', (mediaRoot) => xSendfile({ mediaRoot, server: 'apache' }), (root) => join(root, 'mine')],
+]) {
+  test(`no request header changes the file that ${header} names`, async (t) => {
+    const root = await folder(t, { mine: 'mine', theirs: 'theirs' });
+    const app = await serve(
+      t,
+      offload(root),
+      downloadView(() => new LocalFile('mine', { root })),
+    );
+    const { headers } = await app.get('/', {
+      'x-accel-mapping': `${root}/=/other/`,
+      'x-accel-redirect': '/p/theirs',
+      'x-sendfile': join(root, 'theirs'),
+      'x-sendfile-type': 'X-Lighttpd-Send-File',
+      'x-forwarded-prefix': '/other',
+    });
+    t.is(headers[header], expected(root));
   });
 }

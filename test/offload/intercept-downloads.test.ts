@@ -14,7 +14,7 @@ const backend = interceptDownloads(
   (download) => new ProxiedDownloadResponse(download, { 'X-Send': download.file.name }),
 );
 
-test('a custom backend gets name, type and validators for free', async (t) => {
+test('a custom backend gets name, type, ETag and Last-Modified for free', async (t) => {
   const file = plainFile();
   const app = await serve(
     t,

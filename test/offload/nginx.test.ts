@@ -66,7 +66,7 @@ test('the internal location is closed to clients', async (t) => {
   t.is((await (await behindNginx(t)).get('/protected/big.bin')).status, 404);
 });
 
-test('a request denied after the hand-off gets no file', async (t) => {
+test('a request denied after offloading gets no file', async (t) => {
   const handler = (ctx, next) => next().catch(() => Object.assign(ctx, { status: 403, body: 'No.' }));
   const quota = async (ctx, next) => {
     await next();

@@ -82,7 +82,7 @@ for (const way of ['app', ...Object.keys(FRONTS)]) {
     }
   });
 
-  test(`${way}: headers arrive, and nothing of the hand-off`, async (t) => {
+  test(`${way}: headers arrive, and no offloading header`, async (t) => {
     const { site } = await start(t);
     for (const query of ['inline', 'tagged']) {
       const { headers, rawHeaders } = await site.get(`/a/b.svg?${query}`, { origin: 'http://localhost' });

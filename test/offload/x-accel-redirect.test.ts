@@ -20,7 +20,7 @@ const UNCHECKED = { mediaRoot: '/srv/media', mediaUrl: '/p', checkFile: false };
 const onDisk = (path = '/srv/media/digits.txt') => plainFile('0123456789', { path });
 
 for (const [koa, Koa] of KOAS) {
-  test(`${koa}: a hand-off is an empty 200 with every header of the download, and opens nothing`, async (t) => {
+  test(`${koa}: an offloaded response is an empty 200 with every header of the download, and opens nothing`, async (t) => {
     const root = await folder(t, { 'a/é %.svg': '' });
     const file = plainFile('', { path: join(root, 'a/é %.svg'), name: 'b.svg' });
     const app = await serveOn(
@@ -171,7 +171,7 @@ test('by default a file must exist, and really lie in mediaRoot', async (t) => {
   t.like(await trusted.get(), { text: 'secret', headers: { [HEADER]: undefined } });
 });
 
-test("a wrapper's own root holds inside a wider mediaRoot", async (t) => {
+test("a file source's own root holds inside a wider mediaRoot", async (t) => {
   const top = await folder(t, { 'ann/a': 'a', 'bob/b': 'b' });
   await symlink('../bob/b', join(top, 'ann/link'));
   const view = downloadView((ctx) => new LocalFile(pathOf(ctx), { root: join(top, 'ann') }));

@@ -1,15 +1,15 @@
 import test from 'ava';
 import {
+  DownloadResponse,
   downloads,
   downloadUrl,
   downloadView,
-  DownloadResponse,
   interceptDownloads,
   sendfile,
   XAccelRedirectResponse,
 } from '../../lib/index.js';
 import { S3Storage } from '../../lib/s3.js';
-import { serve } from '../helpers/app.js';
+import { beforehand, serve } from '../helpers/app.js';
 import { folder, plainFile } from '../helpers/files.js';
 import { s3Client } from '../helpers/s3.js';
 
@@ -72,4 +72,48 @@ test('options are accepted as a database returns them', async (t) => {
     etag: '"v1"',
     'last-modified': 'Mon, 06 May 2024 07:08:09 GMT',
   });
+});
+
+const TYPE = 'content-type';
+const NAME = 'content-disposition';
+
+test('the nearest option wins, and headers add up', async (t) => {
+  const app = await serve(
+    t,
+    downloads({ filename: 'far', etag: 'far', cacheControl: 'far', headers: { A: 'far', B: 'far' } }),
+    downloadView(() => new DownloadResponse(plainFile(), { filename: 'near', etag: undefined }), {
+      filename: 'view',
+      etag: 'view',
+      headers: { b: 'view' },
+    }),
+  );
+  t.like((await app.get()).headers, {
+    [NAME]: 'attachment; filename="near"',
+    etag: '"view"',
+    'cache-control': 'far',
+    a: 'far',
+    b: 'view',
+  });
+});
+
+test('headers that the route set are kept, and win over defaults', async (t) => {
+  const own = { 'cache-control': 'no-store', [TYPE]: 'a/b', [NAME]: 'inline', etag: '"own"', a: 'own' };
+  const app = await serve(
+    t,
+    downloads({ cacheControl: 'far', attachment: true, headers: { A: 'far', 'Set-Cookie': 'b=2' } }),
+    beforehand((ctx) => ctx.set({ ...own, 'Set-Cookie': 'a=1' })),
+    downloadView(() => plainFile()),
+  );
+  t.like((await app.get()).headers, { ...own, 'set-cookie': ['a=1', 'b=2'] });
+  t.is((await app.get('/', { 'if-none-match': '"own"' })).status, 304);
+});
+
+test('a shared response is not changed by the views that send it', async (t) => {
+  const shared = new DownloadResponse(plainFile(), { etag: 'a' });
+  const app = await serve(
+    t,
+    downloadView(() => shared, { filename: 'b' }),
+  );
+  t.is((await app.get()).headers[NAME], 'attachment; filename="b"');
+  t.deepEqual(shared.options, { etag: 'a' });
 });

@@ -104,7 +104,7 @@ objectView({ load: (ctx) => invoices.find(ctx.params.id), fileField: 'kye' });
 objectView({ load: () => invoices.find(''), fileField: ['key', 'scna'] });
 // @ts-expect-error -- a field that holds no file
 objectView({ load: () => invoices.find(''), fileField: 'number' });
-// @ts-expect-error -- a path is no wrapper
+// @ts-expect-error -- a path is no file source
 downloadView(() => '/a.txt');
 // @ts-expect-error -- no mediaUrl
 xAccelRedirect({ mediaRoot: '/srv' });

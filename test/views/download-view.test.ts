@@ -22,7 +22,7 @@ test('a view may answer the request itself', async (t) => {
   t.like(await app.get(), { status: 302, headers: { location: '/login' } });
 });
 
-test('a path where a wrapper belongs is an error that says so', async (t) => {
+test('a path where a file source belongs is an error that says so', async (t) => {
   const app = await serve(
     t,
     downloadView(() => '/etc/hostname'),

@@ -25,7 +25,7 @@ test('sends the file of a record, with options from it', async (t) => {
   t.is((await app.get('/2')).status, 404);
 });
 
-test('the field may hold a wrapper', async (t) => {
+test('the field may hold a file source', async (t) => {
   const app = await start(t, { scan: plainFile('scan') }, { fileField: 'scan', storage: undefined });
   t.is((await app.get('/1')).text, 'scan');
 });
@@ -36,7 +36,7 @@ test('an empty field, or a key without a file, is 404', async (t) => {
   }
 });
 
-test('a refusal is 403 with no validator, whether or not there is a file', async (t) => {
+test('a refusal is 403 with no ETag, whether or not there is a file', async (t) => {
   const authorize = async (ctx, record) => ctx.get('user') === record.owner || undefined;
   const settings = { authorize, options: () => ({ etag: 'h' }) };
   const app = await start(t, { file: 'a', owner: 'ann' }, settings);

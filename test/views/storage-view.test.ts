@@ -20,7 +20,7 @@ test('takes the key from a route parameter', async (t) => {
   t.is((await app.get('/named/a/100%25.txt')).headers['content-disposition'], 'inline; filename="100%.txt"');
 });
 
-test('dot files, folders and ways out are 404', async (t) => {
+test('dot files, folders and path traversal are 404', async (t) => {
   const app = await start(t);
   for (const path of [
     '',
