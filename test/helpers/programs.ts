@@ -32,11 +32,15 @@ const INSTALLED = {
 
 export const installed = (...packages) => packages.every((name) => INSTALLED[name]());
 
-/** `test`, for tests that need Debian packages. Without them it skips, or fails under REQUIRE_SERVERS=1. */
+/**
+ * `test`, for tests that need Debian packages. Without them it skips, or fails under REQUIRE_SERVERS=1.
+ * `npm run test:fast` always skips them.
+ */
 export function testWith(...packages) {
   const missing = packages.filter((name) => !installed(name)).join(', ');
   return (title, run) => {
-    if (!missing) test.serial(title, run);
+    if (process.env.FAST_TESTS === '1') test.skip(title, run);
+    else if (!missing) test.serial(title, run);
     else if (process.env.REQUIRE_SERVERS === '1') test(title, (t) => t.fail(`Install ${missing}`));
     else test.skip(`${title} (needs the package ${missing})`, run);
   };
