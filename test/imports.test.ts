@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { posix } from 'node:path';
 import test from 'ava';
 import ts from 'typescript';
@@ -23,21 +23,38 @@ const ENTRY_POINTS = ['index.ts', 's3.ts', 'deploy.ts', 'testing.ts', 'bin.ts'];
 const rankOf = (file) =>
   ENTRY_POINTS.includes(file) ? ORDER.length : ORDER.indexOf(file.includes('/') ? file.split('/')[0] : '.');
 
+const FILES = readdirSync('lib', { recursive: true }).filter((file) => file.endsWith('.ts'));
+const textOf = (file) => readFileSync(`lib/${file}`, 'utf8');
+
 /** What each file imports, types included. */
 const IMPORTS = new Map(
-  readdirSync('lib', { recursive: true })
-    .filter((file) => file.endsWith('.ts'))
-    .map((file) => [
-      file,
-      ts
-        .preProcessFile(readFileSync(`lib/${file}`, 'utf8'))
-        .importedFiles.map(({ fileName }) =>
-          fileName.startsWith('.')
-            ? posix.join(posix.dirname(file), fileName).replace(/js$/, 'ts')
-            : fileName,
-        ),
-    ]),
+  FILES.map((file) => [
+    file,
+    ts
+      .preProcessFile(textOf(file))
+      .importedFiles.map(({ fileName }) =>
+        fileName.startsWith('.') ? posix.join(posix.dirname(file), fileName).replace(/js$/, 'ts') : fileName,
+      ),
+  ]),
 );
+
+/** The names that a file declares and exports. A re-export declares nothing. */
+function exportsOf(file) {
+  const { statements } = ts.createSourceFile(file, textOf(file), ts.ScriptTarget.Latest);
+  return statements
+    .filter(({ modifiers }) => modifiers?.some(({ kind }) => kind === ts.SyntaxKind.ExportKeyword))
+    .flatMap((statement) => statement.declarationList?.declarations ?? [statement])
+    .map(({ name }) => name.text);
+}
+
+/** The names that more than one file has, each with those files. */
+function duplicates(namesOf) {
+  const owners = new Map();
+  for (const file of FILES) {
+    for (const name of new Set(namesOf(file))) owners.set(name, [...(owners.get(name) ?? []), file]);
+  }
+  return [...owners].filter(([, files]) => files.length > 1);
+}
 
 test('imports follow the order of the folders, and only the later ones know Koa', (t) => {
   for (const [file, imports] of IMPORTS) {
@@ -61,5 +78,24 @@ test('there are no import cycles', (t) => {
     [...IMPORTS.keys()].filter((file) => !done.has(file)),
     [],
     'no entry point reaches these',
+  );
+});
+
+test('no two files have the same name', (t) => {
+  t.deepEqual(
+    duplicates((file) => [posix.basename(file)]),
+    [],
+  );
+});
+
+test('no two files export the same name', (t) => {
+  t.deepEqual(duplicates(exportsOf), []);
+});
+
+test('only an entry point lies beside a folder of its own name', (t) => {
+  const hasFolder = (file) => existsSync(`lib/${file.replace(/\.ts$/, '')}`);
+  t.deepEqual(
+    FILES.filter((file) => hasFolder(file) && !ENTRY_POINTS.includes(file)),
+    [],
   );
 });
