@@ -80,8 +80,14 @@ for (const [koa, Koa] of KOAS) {
   test(`${koa}: a shared error takes no CORS header from a download to an ordinary route`, async (t) => {
     const fail = () => Promise.reject(shared);
     const shared = new DownloadError('Still being scanned', { status: 409 });
-    await (await serveOn(Koa, t, cors(), downloadView(fail))).get('/', { origin: 'https://a.test' });
-    t.is((await (await serveOn(Koa, t, fail)).get()).headers['access-control-allow-origin'], undefined);
+    const download = await serveOn(Koa, t, cors(), downloadView(fail));
+    t.like(await download.get('/', { origin: 'https://a.test' }), {
+      status: 409,
+      headers: { 'access-control-allow-origin': '*' },
+    });
+    const ordinary = await (await serveOn(Koa, t, fail)).get();
+    t.is(ordinary.status, 409);
+    t.is(ordinary.headers['access-control-allow-origin'], undefined);
   });
 
   test(`${koa}: an error object that requests share gives none of them another's CORS headers`, async (t) => {

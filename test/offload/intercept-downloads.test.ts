@@ -75,7 +75,7 @@ test('an interceptor can swap the file, and the next one sees the swap', async (
 test('an interceptor is not asked about a dropped download or another body', async (t) => {
   let asked = 0;
   const count = interceptDownloads(() => void asked++);
-  await (
+  const dropped = await (
     await serve(
       t,
       count,
@@ -83,7 +83,9 @@ test('an interceptor is not asked about a dropped download or another body', asy
       downloadView(() => plainFile()),
     )
   ).get();
-  await (await serve(t, count, (ctx) => (ctx.body = 'page'))).get();
+  t.is(dropped.status, 403);
+  const page = await serve(t, count, (ctx) => (ctx.body = 'page'));
+  t.like(await page.get(), { status: 200, text: 'page' });
   t.is(asked, 0);
 });
 

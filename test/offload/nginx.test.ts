@@ -1,6 +1,6 @@
 import { downloadView, LocalFile, VirtualFile, xAccelRedirect } from '../../lib/index.js';
 import { pathOf, serve, urlPath } from '../helpers/app.js';
-import { savedName } from '../helpers/client.js';
+import { savedName, until } from '../helpers/client.js';
 import { AWKWARD_FILES, folder, nameOnSaving, noise } from '../helpers/files.js';
 import { nginxWith } from '../helpers/front.js';
 import { testWith } from '../helpers/programs.js';
@@ -60,10 +60,14 @@ test('a stream of unknown length that breaks off does not pass for whole', async
   const nginx = await nginxWith(t, `location / { proxy_pass ${app.url}; }`);
   const { complete, status } = await nginx.get().catch(() => ({ complete: false }));
   t.true(!complete || status === 502);
+  await until(() => app.outcomes.length > 0);
+  t.like(app.outcomes, [{ result: 'failed' }]);
 });
 
 test('the internal location is closed to clients', async (t) => {
-  t.is((await (await behindNginx(t)).get('/protected/big.bin')).status, 404);
+  const nginx = await behindNginx(t);
+  t.is((await nginx.get('/big.bin')).status, 200);
+  t.is((await nginx.get('/protected/big.bin')).status, 404);
 });
 
 test('a request denied after offloading gets no file', async (t) => {
