@@ -5,7 +5,7 @@ import { locate } from '../files/disk/locate.js';
 import type { FileInfo } from '../files/file-info.js';
 import { isPlaceholderTime } from '../http/validators.js';
 import type { Download } from '../koa/download.js';
-import { mustAnswerLocally } from '../response/plan.js';
+import { proxyWouldMissAChange } from '../response/who-answers.js';
 import type { Refusal } from './fallback.js';
 
 /** Options for offloading files on disk. */
@@ -47,7 +47,7 @@ export function mediaFinder({ mediaRoot, checkFile = true }: MediaRootOptions): 
     // The source may have a narrower root, and every server follows symlinks. `send` reports a missing file.
     return Promise.all([download.snapshot(), locate(path, root)]).then(
       ([{ info }, { stats }]) =>
-        isPlaceholderTime(stats.mtimeMs) && mustAnswerLocally(download.ctx, info, 'unreliable')
+        isPlaceholderTime(stats.mtimeMs) && proxyWouldMissAChange(download.ctx.headers)
           ? 'the server would trust its placeholder date, and could answer 304 for a changed file'
           : { relative, info },
       () => `${path} is missing, unreadable, or links to a file outside mediaRoot`,

@@ -9,6 +9,13 @@ import type { Validators } from '../http/validators.js';
 import type { ProxiedDownloadResponse } from './proxied-download-response.js';
 import { headersOf, represent, urlOptionsOf, type Representation } from './representation.js';
 import type { ResolvedOptions } from './resolve-options.js';
+import {
+  appChecksConditions,
+  originWouldAnswerWrongly,
+  proxyWouldAnswer412,
+  proxyWouldMissAChange,
+  type ConditionalRequest,
+} from './who-answers.js';
 
 export interface PlanRequest {
   readonly method: string;
@@ -54,32 +61,11 @@ export function plan(
   return { kind: 'redirect', status: 302, headers, url: urlOptionsOf(representation, options) };
 }
 
-/**
- * Whether another server would answer this conditional request wrongly. `theirs` is what that server compares
- * with: known validators, ones that are hidden from us, or ones that may stay the same when the file changes.
- */
-export function mustAnswerLocally(
-  { method, headers }: Pick<PlanRequest, 'method' | 'headers'>,
-  ours: Validators,
-  theirs: Validators | 'hidden' | 'unreliable',
-): boolean {
-  if (theirs === 'hidden') return Boolean(headers['if-match'] ?? headers['if-unmodified-since']);
-  if (theirs === 'unreliable') return Object.keys(headers).some((name) => name.startsWith('if-'));
-  return (
-    checkPreconditions(method, headers, ours) === 304 ||
-    checkPreconditions(method, headers, theirs) === 412 ||
-    // S3 ignores If-Range.
-    (headers.range !== undefined && !ifRangeHolds(headers, theirs))
-  );
-}
-
 function planOffload(request: PlanRequest, options: ResolvedOptions, file: PlanFile, offload: Offload): Plan {
-  const { validatedBy, cacheControl } = offload.handOff;
-  const isValidatedHere =
-    validatedBy !== 'server' || (offload.validatesOwnEtag && options.etag !== undefined);
+  const isValidatedHere = appChecksConditions(offload, options.etag);
   const info = isValidatedHere ? file.info : withoutValidators(file.info);
   const representation = represent(options, file.name, info);
-  const headers = headersOf(representation, options, request.now, cacheControl);
+  const headers = headersOf(representation, options, request.now, offload.handOff.cacheControl);
   // With no ETag and no date there is nothing to compare, and the server may have its own.
   const canCompare = isValidatedHere && (representation.etag ?? representation.lastModified) !== undefined;
   const unmet = canCompare ? planUnmetCondition(request, representation, headers) : undefined;
@@ -114,7 +100,7 @@ function shouldRedirect(
     return false;
   }
   // The server behind a local file's URL makes its own ETags, which the client got from there.
-  return file.hasPath || !mustAnswerLocally(request, representation, file.info);
+  return file.hasPath || !originWouldAnswerWrongly(request, representation, file.info);
 }
 
 function planContent(
@@ -159,4 +145,15 @@ function requestedRanges(
   const ranges = parseRange(headers.range, size);
   // Clients would apply the Content-Encoding to the whole multipart body.
   return representation.encoding && ranges && ranges.length > 1 ? undefined : ranges;
+}
+
+/** Only the tests of `plan` call this. The library asks the three questions of who-answers.ts by their names. */
+export function mustAnswerLocally(
+  request: ConditionalRequest,
+  ours: Validators,
+  theirs: Validators | 'hidden' | 'unreliable',
+): boolean {
+  if (theirs === 'hidden') return proxyWouldAnswer412(request.headers);
+  if (theirs === 'unreliable') return proxyWouldMissAChange(request.headers);
+  return originWouldAnswerWrongly(request, ours, theirs);
 }

@@ -7,8 +7,8 @@ import { parseRange } from '../../http/range.js';
 import { parseHttpUrl } from '../../http/url.js';
 import type { Download } from '../../koa/download.js';
 import { DownloadResponse } from '../../response/download-response.js';
-import { mustAnswerLocally } from '../../response/plan.js';
 import { represent } from '../../response/representation.js';
+import { originWouldAnswerWrongly } from '../../response/who-answers.js';
 import { XAccelRedirectResponse, type XAccelOptions } from './x-accel-redirect-response.js';
 import { aUrlPath, REMOTE_LOCATION, someOrigins } from '../addresses.js';
 import type { DownloadHandler } from '../intercept-downloads.js';
@@ -94,8 +94,8 @@ function requestRefusal({ ctx, options, response }: Download, info: FileInfo): R
   const { range } = ctx.headers;
   if (range === undefined) return undefined;
   if (parseRange(range, info.size ?? 0)?.length !== 1) return 'it does not ask for exactly one range';
-  const validators = represent(options, response.file.name, info);
-  return mustAnswerLocally(ctx, validators, validators)
-    ? 'the origin would ignore its conditions'
-    : undefined;
+  // The client sees only the app's ETag and Last-Modified, so they stand for the origin's too.
+  const shown = represent(options, response.file.name, info);
+  if (originWouldAnswerWrongly(ctx, shown, shown)) return 'the origin would ignore its conditions';
+  return undefined;
 }

@@ -2,6 +2,7 @@ import { aBoolean, orFalse, whole, type Rules } from '../../check-options.js';
 import type { DownloadResponse } from '../../response/download-response.js';
 import { SEND_RULES } from '../../response/options.js';
 import { ProxiedDownloadResponse, type HandOffOptions } from '../../response/proxied-download-response.js';
+import { xAccelValidation } from '../../response/who-answers.js';
 
 /** The other X-Accel headers that go to nginx. */
 export interface XAccelOptions {
@@ -40,12 +41,12 @@ export class XAccelRedirectResponse extends ProxiedDownloadResponse {
 
   constructor(download: DownloadResponse, redirectUrl: string, options: XAccelOptions & HandOffOptions = {}) {
     const { expires, buffering, limitRate = download.options.limitRate, info } = options;
-    const { validatedBy = download.options.etag === undefined ? 'server' : 'app' } = options;
+    const { validatedBy, validatesOwnEtag } = xAccelValidation(options.validatedBy, download.options.etag);
     const headers = xAccelHeaders({ expires, buffering, limitRate });
     headers['X-Accel-Redirect'] = redirectUrl;
     const cacheControl = typeof expires === 'number' ? `private, max-age=${expires}` : options.cacheControl;
     super(download, headers, { info, validatedBy, cacheControl });
     this.redirectUrl = redirectUrl;
-    this.validatesOwnEtag = options.validatedBy === undefined;
+    this.validatesOwnEtag = validatesOwnEtag;
   }
 }

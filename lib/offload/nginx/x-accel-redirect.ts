@@ -1,7 +1,7 @@
 import type { DefaultContext, DefaultState, Middleware } from 'koa';
 import { aFolder, checkOptions, isRecord, missingOption, oneOf, type Rules } from '../../check-options.js';
 import { urlBelow } from '../../http/url.js';
-import { mustAnswerLocally } from '../../response/plan.js';
+import { proxyWouldAnswer412, xAccelValidatedBy } from '../../response/who-answers.js';
 import { X_ACCEL_RULES, XAccelRedirectResponse, type XAccelOptions } from './x-accel-redirect-response.js';
 import { aUrlPath } from '../addresses.js';
 import { decorate, intercepting, type DownloadHandler } from '../intercept-downloads.js';
@@ -97,11 +97,11 @@ function localInterceptor(settings: Settings & { mediaRoot: string; mediaUrl: st
     if (settings.limitRate !== undefined) download.addDefaults({ limitRate: settings.limitRate });
     const { options } = download;
     const { limitRate } = options;
-    const validatedBy = options.etag === undefined ? 'server' : 'app';
+    const validatedBy = xAccelValidatedBy(options.etag);
     const refusal =
       commonRefusal(options, info, url) ??
       (server === 'caddy' ? rateRefusal(options) : undefined) ??
-      (validatedBy === 'app' && mustAnswerLocally(download.ctx, options, 'hidden')
+      (validatedBy === 'app' && proxyWouldAnswer412(download.ctx.headers)
         ? 'the server would compare If-Match with its own ETag, and answer 412'
         : undefined);
     if (refusal) return leaveToApp('xAccelRedirect', download, refusal);
