@@ -18,12 +18,20 @@ export function typeOfName(name: string): string | undefined {
 }
 
 /** Looks a name up in a map of extensions, written with or without their dot. The longest match wins. */
-export function typeFromMap(name: string, types: Readonly<Record<string, string>>): string | undefined {
+export function typeFromMap(
+  name: string,
+  types: Readonly<Record<string, string>> | undefined,
+): string | undefined {
+  if (!types) return undefined;
   const matches = Object.entries(types)
-    .map(([extension, type]) => ({ ending: extension.toLowerCase().replace(/^\.?/, '.'), type }))
+    .map(([extension, type]) => ({ ending: withLeadingDot(extension.toLowerCase()), type }))
     .filter(({ ending }) => name.toLowerCase().endsWith(ending));
   // If both `.log` and `log` are present, the later one wins, because it comes from the more specific options.
   return matches.sort((a, b) => a.ending.length - b.ending.length).at(-1)?.type;
+}
+
+function withLeadingDot(extension: string): string {
+  return extension.startsWith('.') ? extension : `.${extension}`;
 }
 
 /** The type without its parameters, in lower case. */
@@ -51,7 +59,10 @@ export function hasCharset(type: string): boolean {
 
 /** Sets the charset of a text type. Without `charset`, an existing one is kept, and the default is UTF-8. */
 export function withCharset(type: string, charset: string | false | undefined): string {
-  if (charset === undefined) return !hasCharset(type) && mime.charset(type) ? `${type}; charset=utf-8` : type;
+  if (charset === undefined) {
+    const lacksCharset = !hasCharset(type) && mime.charset(type) !== false;
+    return lacksCharset ? `${type}; charset=utf-8` : type;
+  }
   const bare = type.replace(CHARSET, '');
   // XML declares its own encoding, so it gets a charset only if one is given.
   const isText = mime.charset(bare) !== false || /[/+](?:xml|json)$/.test(essence(bare));

@@ -55,36 +55,34 @@ export function plan(
   if (!shouldRedirect(request, options, file, representation)) {
     return planContent(request, options, file, representation);
   }
-  const { redirectMaxAge } = options.given;
-  const cacheControl = redirectMaxAge ? `private, max-age=${redirectMaxAge}` : 'private, no-store';
-  const headers = { ...options.given.headers, 'Cache-Control': cacheControl };
+  const headers = { ...options.given.headers, 'Cache-Control': options.redirectCacheControl };
   return { kind: 'redirect', status: 302, headers, url: urlOptionsOf(representation, options) };
 }
 
 function planOffload(request: PlanRequest, options: ResolvedOptions, file: PlanFile, offload: Offload): Plan {
   const isValidatedHere = appChecksConditions(offload, options.etag);
-  const info = isValidatedHere ? file.info : withoutValidators(file.info);
+  const info = isValidatedHere ? file.info : withoutEtagAndDate(file.info);
   const representation = represent(options, file.name, info);
   const headers = headersOf(representation, options, request.now, offload.handOff.cacheControl);
   // With no ETag and no date there is nothing to compare, and the server may have its own.
   const canCompare = isValidatedHere && (representation.etag ?? representation.lastModified) !== undefined;
   const unmet = canCompare ? planUnmetCondition(request, representation, headers) : undefined;
-  return (
-    unmet ?? { kind: 'offload', status: 200, headers, offloadHeaders: withRate(offload.headers, options) }
-  );
+  if (unmet) return unmet;
+  return { kind: 'offload', status: 200, headers, offloadHeaders: withRateHeader(offload.headers, options) };
 }
 
-function withoutValidators({ contentType, encoding, [SUGGESTED_NAME]: name }: FileInfo): FileInfo {
+function withoutEtagAndDate({ contentType, encoding, [SUGGESTED_NAME]: name }: FileInfo): FileInfo {
   return { contentType, encoding, [SUGGESTED_NAME]: name };
 }
 
-// Whoever built the X-Accel-Redirect header may not have known the app's defaults.
-function withRate(headers: HeaderFields, { limitRate }: ResolvedOptions): HeaderFields {
-  const lacksRate =
-    limitRate !== undefined &&
-    findField(headers, 'x-accel-redirect') &&
-    !findField(headers, 'x-accel-limit-rate');
-  return lacksRate ? { ...headers, 'X-Accel-Limit-Rate': String(limitRate || 0) } : headers;
+/**
+ * An app's own interceptor may build X-Accel-Redirect without knowing of a default `limitRate`, so the header for that
+ * is added here. One that the interceptor has set is left alone. To nginx, 0 means no limit.
+ */
+function withRateHeader(headers: HeaderFields, { limitRate }: ResolvedOptions): HeaderFields {
+  if (limitRate === undefined) return headers;
+  if (!findField(headers, 'x-accel-redirect') || findField(headers, 'x-accel-limit-rate')) return headers;
+  return { ...headers, 'X-Accel-Limit-Rate': String(limitRate || 0) };
 }
 
 function shouldRedirect(
@@ -93,14 +91,17 @@ function shouldRedirect(
   file: PlanFile,
   representation: Representation,
 ): boolean {
-  const { serveMethod = 'auto' } = options.given;
-  // A URL that is signed for GET refuses HEAD, and no URL can enforce a bandwidth limit or send a sandbox.
-  if (!file.hasUrl || request.method === 'HEAD' || request.status !== 200 || options.limitRate) return false;
-  if (serveMethod === 'serve' || (serveMethod === 'auto' && (file.hasPath || representation.sandbox))) {
-    return false;
-  }
-  // The server behind a local file's URL makes its own ETags, which the client got from there.
-  return file.hasPath || !originWouldAnswerWrongly(request, representation, file.info);
+  const { serveMethod, limitRate } = options;
+  if (serveMethod === 'serve' || !file.hasUrl || request.status !== 200) return false;
+  // A URL that is signed for GET refuses HEAD.
+  if (request.method === 'HEAD') return false;
+  // No URL can enforce a bandwidth limit.
+  if (limitRate) return false;
+  // Unless the app insists, Node sends what is on its own disk, and what needs a sandbox, which no URL can send.
+  if (serveMethod === 'auto' && (file.hasPath || representation.sandbox)) return false;
+  // The server behind a local file's URL makes its own ETags. The client got its ETag there, so that server compares.
+  if (file.hasPath) return true;
+  return !originWouldAnswerWrongly(request, representation, file.info);
 }
 
 function planContent(
@@ -112,13 +113,14 @@ function planContent(
   const { status } = request;
   const { contentType } = representation;
   const headers = headersOf(representation, options, request.now);
-  const size = isSeekable && status === 200 ? info.size : undefined;
-  headers['Accept-Ranges'] = size === undefined ? 'none' : 'bytes';
+  const { size } = info;
+  const acceptsRanges = isSeekable && status === 200 && size !== undefined;
+  headers['Accept-Ranges'] = acceptsRanges ? 'bytes' : 'none';
 
   const unmet = status === 200 ? planUnmetCondition(request, representation, headers) : undefined;
   if (unmet) return unmet;
-  if (request.method === 'HEAD') return { kind: 'head', status, headers, length: info.size };
-  const ranges = size === undefined ? undefined : requestedRanges(request, representation, size);
+  if (request.method === 'HEAD') return { kind: 'head', status, headers, length: size };
+  const ranges = acceptsRanges ? requestedRanges(request, representation, size) : undefined;
   if (!ranges) return { kind: 'content', status, headers, contentType };
   if (ranges.length > 0) return { kind: 'content', status: 206, headers, contentType, ranges };
   return { kind: 'empty', status: 416, headers: { 'Content-Range': `bytes */${String(size)}` } };
@@ -130,10 +132,12 @@ function planUnmetCondition(
   headers: HeaderFields,
 ): Plan | undefined {
   const status = checkPreconditions(request.method, request.headers, validators);
+  if (status === undefined) return undefined;
   // A cache overwrites its stored headers with those of a 304, so the sandbox must be among them.
-  return status && { kind: 'empty', status, headers: status === 304 ? headers : {} };
+  return { kind: 'empty', status, headers: status === 304 ? headers : {} };
 }
 
+/** `undefined` means the whole file. An empty list means that no range can be satisfied. */
 function requestedRanges(
   { method, headers }: PlanRequest,
   representation: Representation,
@@ -143,8 +147,10 @@ function requestedRanges(
     return undefined;
   }
   const ranges = parseRange(headers.range, size);
-  // Clients would apply the Content-Encoding to the whole multipart body.
-  return representation.encoding && ranges && ranges.length > 1 ? undefined : ranges;
+  const isMultipart = ranges !== undefined && ranges.length > 1;
+  // Clients would apply the Content-Encoding to the whole multipart body, so they get the whole file instead.
+  if (isMultipart && representation.encoding) return undefined;
+  return ranges;
 }
 
 /** Only the tests of `plan` call this. The library asks the three questions of who-answers.ts by their names. */

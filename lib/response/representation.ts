@@ -1,3 +1,4 @@
+// Describes a file to the client. What the app has said wins, then the file's own metadata, then its name.
 import { URL_EXPIRES_IN, type UrlOptions } from '../files/file-source.js';
 import { SUGGESTED_NAME, type FileInfo } from '../files/file-info.js';
 import { contentDisposition, isInline } from '../http/content-disposition.js';
@@ -31,14 +32,9 @@ export interface Representation extends Validators {
 /** Fills in what the app has left open from the file's name and metadata. */
 export function represent(options: ResolvedOptions, ownName: string, info: FileInfo): Representation {
   const fileName = info[SUGGESTED_NAME] ?? ownName;
-  const { filename, attachment, inlineTypes, sandbox = true } = options.given;
   const contentType = options.exactType ?? chooseType(options.given, fileName, info);
-  const isAttachment =
-    attachment ?? (inlineTypes ? !matchesType(contentType, inlineTypes) : options.isAttachmentByDefault);
-  const disposition =
-    options.exactDisposition ??
-    contentDisposition(isAttachment ? 'attachment' : 'inline', filename ?? fileName);
-  const needsSandbox = sandbox && isInline(disposition) && canRunScript(contentType);
+  const disposition = options.exactDisposition ?? chooseDisposition(options, fileName, contentType);
+  const needsSandbox = options.isSandboxEnabled && isInline(disposition) && canRunScript(contentType);
   const etag = options.etag ?? info.etag;
 
   return {
@@ -65,13 +61,16 @@ export function headersOf(
   if (encoding) headers['Content-Encoding'] = encoding;
   if (sandbox) headers['Content-Security-Policy'] = sandbox;
   if (etag) headers.ETag = etag;
-  // A date in the future would hide every change until then (RFC 9110, 8.8.2.1). Swift only rounds up to a second.
-  if (lastModified) {
-    headers['Last-Modified'] = (
-      lastModified.getTime() > now + 1000 ? new Date(now) : lastModified
-    ).toUTCString();
-  }
+  if (lastModified) headers['Last-Modified'] = notInTheFuture(lastModified, now).toUTCString();
   return headers;
+}
+
+/**
+ * A date in the future would hide every change until then (RFC 9110, 8.8.2.1). One second is allowed, because
+ * OpenStack Swift 2.30 rounds its dates up, and a file that was just saved must keep the date that the store gave it.
+ */
+function notInTheFuture(date: Date, now: number): Date {
+  return date.getTime() > now + 1000 ? new Date(now) : date;
 }
 
 /** Asks the file's own URL to answer with the same headers as we would. */
@@ -82,18 +81,27 @@ export function urlOptionsOf(representation: Representation, options: ResolvedOp
   const isPlayed = isInline(contentDisposition) && matchesType(contentType, ['audio/*', 'video/*']);
   const expiresIn = urlExpiresIn ?? (isPlayed ? MEDIA_EXPIRES_IN : URL_EXPIRES_IN);
   checkRedirectMaxAge('The download', redirectMaxAge, expiresIn);
-  const cacheControl =
-    options.cacheControl ?? (redirectMaxAge ? `private, max-age=${redirectMaxAge}` : PRIVATE);
+  const cacheControl = options.urlCacheControl ?? PRIVATE;
   return { expiresIn, contentType, contentDisposition, contentEncoding: encoding, cacheControl };
+}
+
+function chooseDisposition(options: ResolvedOptions, fileName: string, contentType: string): string {
+  const type = isAttachment(options, contentType) ? 'attachment' : 'inline';
+  return contentDisposition(type, options.given.filename ?? fileName);
+}
+
+function isAttachment({ given, isAttachmentByDefault }: ResolvedOptions, contentType: string): boolean {
+  if (given.attachment !== undefined) return given.attachment;
+  if (given.inlineTypes) return !matchesType(contentType, given.inlineTypes);
+  return isAttachmentByDefault;
 }
 
 function chooseType(options: SendOptions, fileName: string, info: FileInfo): string {
   const { contentType, contentTypes, charset } = options;
   const name = options.filename || fileName;
-  const chosen =
-    contentType ?? (contentTypes && (typeFromMap(name, contentTypes) ?? typeFromMap(fileName, contentTypes)));
-  if (chosen) return hasCharset(chosen) ? chosen : withCharset(chosen, charset);
+  const fromApp = contentType ?? typeFromMap(name, contentTypes) ?? typeFromMap(fileName, contentTypes);
+  if (fromApp) return hasCharset(fromApp) ? fromApp : withCharset(fromApp, charset);
   // The file's own type may have come from an uploader or an origin, so it is checked.
-  const own = info.contentType && MEDIA_TYPE.test(info.contentType) ? info.contentType : undefined;
-  return withCharset(own ?? typeOfName(name) ?? typeOfName(fileName) ?? UNKNOWN_TYPE, charset);
+  const fromFile = info.contentType && MEDIA_TYPE.test(info.contentType) ? info.contentType : undefined;
+  return withCharset(fromFile ?? typeOfName(name) ?? typeOfName(fileName) ?? UNKNOWN_TYPE, charset);
 }

@@ -1,8 +1,11 @@
-// All precedence between options, headers and defaults is decided in this file.
+// Ranks what the app has said about a download: its own options, the headers that the route has set, the defaults of
+// `downloads()`, and last those of `sendfile` or an interceptor. It never sees the file. Whatever depends on the
+// file's name, type or metadata is filled in by representation.ts.
 import { findField } from '../http/header-fields.js';
 import { parseHttpDate } from '../http/validators.js';
-import type { SendOptions } from './options.js';
+import type { SendOptions, ServeMethod } from './options.js';
 
+/** Stands for "nothing given". It is compared by identity, so that the usual download merges nothing. */
 export const NO_OPTIONS = Object.freeze({});
 
 /** Reads a header that the app has already put on the response. `name` is in lower case. */
@@ -15,11 +18,19 @@ export interface ResolvedOptions<Options extends SendOptions = SendOptions> {
   /** Headers that the app has written out in full, and that are sent unchanged. */
   readonly exactType: string | undefined;
   readonly exactDisposition: string | undefined;
+  /** The Content-Security-Policy that the app has set, to which a sandbox may be added. */
   readonly policy: string | undefined;
   readonly etag: string | undefined;
   readonly lastModified: Date | undefined;
   readonly encoding: string | undefined;
   readonly cacheControl: string | undefined;
+  /** The Cache-Control of a redirect to the file's own URL. */
+  readonly redirectCacheControl: string;
+  /** The Cache-Control that the file's own URL is asked to send, if the app's options imply one. */
+  readonly urlCacheControl: string | undefined;
+  readonly serveMethod: ServeMethod;
+  /** Whether a file that could run script gets a sandbox when it is shown inline. */
+  readonly isSandboxEnabled: boolean;
   /** Whether a file is an attachment when neither `attachment` nor `inlineTypes` is given. */
   readonly isAttachmentByDefault: boolean;
   readonly limitRate: number | false | undefined;
@@ -28,6 +39,7 @@ export interface ResolvedOptions<Options extends SendOptions = SendOptions> {
 /** Defaults that `sendfile` or an interceptor brings. Anything that the app says wins over them. */
 export type BuiltInDefaults = Pick<SendOptions, 'attachment' | 'limitRate'>;
 
+/** The header that each option writes. */
 const HEADER_OF: Readonly<Record<string, string>> = {
   filename: 'content-disposition',
   attachment: 'content-disposition',
@@ -45,35 +57,53 @@ export function resolveOptions<Options extends SendOptions>(
   appDefaults: Options,
   builtIn: BuiltInDefaults,
 ): ResolvedOptions<Options> {
-  const isFree = (name: string | undefined): boolean =>
-    name === undefined || (findField(own.headers, name) ?? routeHeader(name)) === undefined;
-  const given = appDefaults === NO_OPTIONS ? own : mergeOptions(applicable(appDefaults, isFree), own);
+  const given = withAppDefaults(own, routeHeader, appDefaults);
   const header: HeaderLookup = (name) => findField(given.headers, name) ?? routeHeader(name);
-  const namesItself = given.filename !== undefined || given.attachment !== undefined;
+  const hasDispositionOption = given.filename !== undefined || given.attachment !== undefined;
+  const cacheControl = given.cacheControl ?? header('cache-control');
+  // A browser that keeps the redirect keeps the file for as long, and so asks nobody.
+  const whileRedirectLasts = given.redirectMaxAge ? `private, max-age=${given.redirectMaxAge}` : undefined;
 
   return {
     given,
     exactType: given.contentType ? undefined : header('content-type'),
-    exactDisposition: namesItself ? undefined : header('content-disposition'),
+    exactDisposition: hasDispositionOption ? undefined : header('content-disposition'),
     policy: header('content-security-policy'),
     etag: given.etag ?? header('etag'),
     lastModified: given.lastModified ?? parseHttpDate(header('last-modified')),
     encoding: given.encoding ?? header('content-encoding'),
-    cacheControl: given.cacheControl ?? header('cache-control'),
+    cacheControl,
+    redirectCacheControl: whileRedirectLasts ?? 'private, no-store',
+    urlCacheControl: cacheControl ?? whileRedirectLasts,
+    serveMethod: given.serveMethod ?? 'auto',
+    isSandboxEnabled: given.sandbox ?? true,
     isAttachmentByDefault: builtIn.attachment ?? true,
     limitRate: given.limitRate ?? builtIn.limitRate,
   };
 }
 
-/** The defaults whose header nothing nearer has set. */
-function applicable<Options extends SendOptions>(
-  defaults: Options,
-  isFree: (header: string | undefined) => boolean,
+/** Puts the app's defaults beneath `own`, except for those whose header the download or the route has already set. */
+function withAppDefaults<Options extends SendOptions>(
+  own: Options,
+  routeHeader: HeaderLookup,
+  appDefaults: Options,
 ): Options {
-  const left = keep(defaults, (name) => isFree(HEADER_OF[name]));
-  // Cookies add up, so the route's cookies do not replace a default one.
-  left.headers &&= keep(left.headers, (name) => /^set-cookie$/i.test(name) || isFree(name.toLowerCase()));
-  return left;
+  if (appDefaults === NO_OPTIONS) return own;
+  const isSet = (header: string): boolean =>
+    (findField(own.headers, header) ?? routeHeader(header)) !== undefined;
+
+  const defaults = keep(appDefaults, (option) => {
+    const header = HEADER_OF[option];
+    return header === undefined || !isSet(header);
+  });
+  if (defaults.headers) {
+    defaults.headers = keep(defaults.headers, (name) => {
+      const header = name.toLowerCase();
+      // Cookies add up, so the route's cookies do not replace a default one.
+      return header === 'set-cookie' || !isSet(header);
+    });
+  }
+  return mergeOptions(defaults, own);
 }
 
 /** Merges `near` over `far`. `headers` and `contentTypes` are merged by their keys. */
