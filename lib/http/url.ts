@@ -2,7 +2,15 @@ import { isRecord } from '../check-options.js';
 
 /** Puts a path below a URL prefix, each segment percent-encoded. */
 export function urlBelow(prefix: string, relative: string): string {
-  return `${prefix.endsWith('/') ? prefix : `${prefix}/`}${encodePath(relative)}`;
+  return withTrailingSlash(prefix) + encodePath(relative);
+}
+
+function withTrailingSlash(path: string): string {
+  return path.endsWith('/') ? path : `${path}/`;
+}
+
+export function withoutTrailingSlash(path: string): string {
+  return path.endsWith('/') ? path.slice(0, -1) : path;
 }
 
 /** Percent-encodes each segment of a path. */
@@ -26,8 +34,9 @@ export function asciiUrl(url: string): string {
 
 /** Parses an absolute http or https URL. Anything else gives `undefined`. */
 export function parseHttpUrl(value: unknown, base?: URL): URL | undefined {
-  // `instanceof URL` fails for a URL from another realm, as under Jest.
+  // `instanceof URL` fails for a URL from another realm, as under Jest: https://github.com/jestjs/jest/issues/2549
   const text = isRecord(value) ? value.href : value;
-  const url = typeof text === 'string' && URL.canParse(text, base?.href) ? new URL(text, base) : undefined;
-  return url?.protocol === 'http:' || url?.protocol === 'https:' ? url : undefined;
+  if (typeof text !== 'string' || !URL.canParse(text, base?.href)) return undefined;
+  const url = new URL(text, base);
+  return url.protocol === 'http:' || url.protocol === 'https:' ? url : undefined;
 }

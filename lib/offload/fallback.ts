@@ -1,3 +1,4 @@
+// When a reverse proxy would get a download wrong, it is not offloaded, and Node sends it instead.
 import { debug } from '../debug.js';
 import type { FileInfo } from '../files/file-info.js';
 import type { Download } from '../koa/download.js';
@@ -6,7 +7,7 @@ import type { ResolvedOptions } from '../response/resolve-options.js';
 /** Why a download is not offloaded, and falls back to streaming from Node. */
 export type Refusal = string;
 
-// Servers allow about 4 KB for all of a response's headers.
+// By default, nginx 1.22.1 answers 502 once all of a response's headers come to about 4 KB.
 const MAX_TARGET_LENGTH = 2048;
 
 /** What every reverse proxy would get wrong. `target` is the header value that would name the file. */
@@ -16,6 +17,7 @@ export function commonRefusal(
   target: string,
   maxLength = MAX_TARGET_LENGTH,
 ): Refusal | undefined {
+  // nginx 1.22.1 and mod_xsendfile 0.12 drop a Content-Encoding. lighttpd 1.4.69 keeps it, but then ignores Range.
   if (options.encoding ?? info.encoding) return 'the server would drop its Content-Encoding, or its ranges';
   return target.length > maxLength ? 'its address is too long for a header' : undefined;
 }

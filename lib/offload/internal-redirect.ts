@@ -38,20 +38,21 @@ export function internalRedirect<State = DefaultState, Custom = DefaultContext>(
     const found = await find(download);
     if (typeof found === 'string') return leaveToApp('internalRedirect', download, found);
     const { relative, info } = found;
-    const { response, options: inForce } = download;
-    const representation = represent(inForce, response.file.name, info);
-    // mod_wsgi drops every header, so the name travels in the query.
-    const location = `${urlBelow(mediaUrl, relative)}?${encodeURIComponent(representation.contentDisposition)}`;
+    const { response, options: resolved } = download;
+    const representation = represent(resolved, response.file.name, info);
+    // mod_wsgi 4.9.4 drops every header of the app's, so Content-Disposition travels in the query.
+    const query = encodeURIComponent(representation.contentDisposition);
+    const location = `${urlBelow(mediaUrl, relative)}?${query}`;
     const refusal =
-      commonRefusal(inForce, info, location) ??
-      rateRefusal(inForce) ??
+      commonRefusal(resolved, info, location) ??
+      rateRefusal(resolved) ??
       inlineRefusal(representation, relative);
     if (refusal) return leaveToApp('internalRedirect', download, refusal);
     return new ProxiedDownloadResponse(response, { Location: location }, { info, validatedBy: 'server' });
   });
 }
 
-// A file that a browser displays must keep its own type and its sandbox.
+/** A file that a browser displays must keep its own type and its sandbox. mod_wsgi 4.9.4 keeps neither. */
 function inlineRefusal(
   { contentDisposition, contentType, sandbox }: Representation,
   path: string,

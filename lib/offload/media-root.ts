@@ -44,13 +44,27 @@ export function mediaFinder({ mediaRoot, checkFile = true }: MediaRootOptions): 
     const relative = partBelow(root, path)?.replaceAll(sep, '/');
     if (relative === undefined) return `${path} is not inside mediaRoot ${root}`;
     if (!checkFile) return { relative, info: {} };
-    // The source may have a narrower root, and every server follows symlinks. `send` reports a missing file.
-    return Promise.all([download.snapshot(), locate(path, root)]).then(
-      ([{ info }, { stats }]) =>
-        isPlaceholderTime(stats.mtimeMs) && proxyWouldMissAChange(download.ctx.headers)
-          ? 'the server would trust its placeholder date, and could answer 304 for a changed file'
-          : { relative, info },
-      () => `${path} is missing, unreadable, or links to a file outside mediaRoot`,
-    );
+    return checkOnDisk(download, path, root, relative);
   };
+}
+
+/**
+ * nginx 1.22.1, mod_xsendfile 0.12, lighttpd 1.4.69 and Caddy 2.11.4 all follow a symlink out of their folder, so the
+ * app must look first. The snapshot checks the source's own root, which may be narrower than `root`.
+ */
+async function checkOnDisk(
+  download: Download,
+  path: string,
+  root: string,
+  relative: string,
+): Promise<MediaFile | Refusal> {
+  const found = await Promise.all([download.snapshot(), locate(path, root)]).catch(() => undefined);
+  // If the source itself has failed, the error is reported when Node tries to send the file.
+  if (!found) return `${path} is missing, unreadable, or links to a file outside mediaRoot`;
+
+  const [{ info }, { stats }] = found;
+  if (isPlaceholderTime(stats.mtimeMs) && proxyWouldMissAChange(download.ctx.headers)) {
+    return 'the server would trust its placeholder date, and could answer 304 for a changed file';
+  }
+  return { relative, info };
 }

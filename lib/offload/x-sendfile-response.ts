@@ -15,11 +15,12 @@ export class XSendfileResponse extends ProxiedDownloadResponse {
     path: string,
     options: HandOffOptions & { server: XSendfileServer },
   ) {
-    const { server, ...handOff } = options;
+    const { server, ...rest } = options;
     // mod_xsendfile 0.12 does not decode the path, so it needs raw UTF-8. Node writes header strings as Latin-1.
+    // lighttpd 1.4.69 always decodes it.
     const value = server === 'apache' ? Buffer.from(path).toString('latin1') : encodePath(path);
-    // Apache supports ranges here, but does not send Accept-Ranges itself.
-    super(download, { 'X-Sendfile': value, 'Accept-Ranges': 'bytes' }, handOff);
+    // mod_xsendfile 0.12 answers ranges, but never adds Accept-Ranges itself.
+    super(download, { 'X-Sendfile': value, 'Accept-Ranges': 'bytes' }, rest);
     this.path = path;
   }
 }

@@ -21,7 +21,10 @@ const RULES: Rules<XSendfileOptions> = {
   serverRoot: matching(/^(?:\/|[a-z]:[/\\])[^\0]*$/i, 'an absolute path'),
 };
 
-// These characters would make the server open a different file. Some builds of mod_xsendfile decode %, and some do not.
+// These characters would make the server open a different file.
+// - mod_xsendfile 0.12 takes a % literally, but later builds decode it: https://tn123.org/mod_xsendfile/beta/
+//   So Apache gets the raw path, in which a control character cannot be sent and a space at the end is lost.
+// - lighttpd 1.4.69 decodes the path, and then turns each control character into an underscore.
 const MISREAD: Readonly<Record<XSendfileServer, RegExp>> = {
   apache: /[%\x00-\x1f\x7f]| $/,
   lighttpd: /[\x00-\x1f\x7f]/,
@@ -41,17 +44,17 @@ export function xSendfile<State = DefaultState, Custom = DefaultContext>(
 ): Middleware<State, Custom> {
   checkOptions('xSendfile', options, RULES);
   const { server, serverRoot = resolve(options.mediaRoot).replaceAll(sep, '/') } = options;
-  const prefix = serverRoot.replace(/\/*$/, '/');
+  const folder = serverRoot.replace(/\/+$/, '');
   const find = mediaFinder(options);
 
   return intercepting(options.checkFile === false, async (download) => {
     const found = await find(download);
     if (typeof found === 'string') return leaveToApp('xSendfile', download, found);
-    const path = prefix + found.relative;
-    const inForce = download.options;
-    const refusal = MISREAD[server].test(path)
-      ? `${server} would misread its path`
-      : (commonRefusal(inForce, found.info, encodePath(path)) ?? rateRefusal(inForce));
+    const path = `${folder}/${found.relative}`;
+    if (MISREAD[server].test(path))
+      return leaveToApp('xSendfile', download, `${server} would misread its path`);
+    const resolved = download.options;
+    const refusal = commonRefusal(resolved, found.info, encodePath(path)) ?? rateRefusal(resolved);
     if (refusal) return leaveToApp('xSendfile', download, refusal);
     return new XSendfileResponse(download.response, path, { server, info: found.info });
   });

@@ -1,10 +1,11 @@
+// The relay: nginx fetches a file from S3 or another origin, and passes it on to the client.
 import { checkOptions, required, type Rules } from '../../check-options.js';
 import { sourceError } from '../../errors.js';
 import type { FileSource } from '../../files/file-source.js';
 import type { FileInfo } from '../../files/file-info.js';
 import { RemoteFile } from '../../files/remote/remote-file.js';
 import { parseRange } from '../../http/range.js';
-import { parseHttpUrl } from '../../http/url.js';
+import { parseHttpUrl, withoutTrailingSlash } from '../../http/url.js';
 import type { Download } from '../../koa/download.js';
 import { DownloadResponse } from '../../response/download-response.js';
 import { represent } from '../../response/representation.js';
@@ -30,13 +31,23 @@ const MAX_TARGET_LENGTH = 8192;
 /** @internal */
 export function remoteInterceptor(remote: RemoteOptions, accel: XAccelOptions): DownloadHandler {
   checkOptions('xAccelRedirect: remote', remote, RULES);
-  const location = (remote.location ?? REMOTE_LOCATION).replace(/\/$/, '');
+  const location = withoutTrailingSlash(remote.location ?? REMOTE_LOCATION);
   const origins = remote.origins.map((origin) => new URL(origin).origin);
 
   /** The URL without its fragment, if nginx may fetch it. */
   function allowed(given: string | undefined): string | undefined {
     const url = parseHttpUrl(given);
-    return url && origins.includes(url.origin) ? url.origin + url.pathname + url.search : undefined;
+    if (!url || !origins.includes(url.origin)) return undefined;
+    return url.origin + url.pathname + url.search;
+  }
+
+  /** A built-in remote file may have a URL that is only for nginx. Any other source has just its public one. */
+  async function urlToFetch(file: FileSource, expiresIn: number | undefined): Promise<string | undefined> {
+    if (file instanceof RemoteFile) {
+      const relayUrl = allowed(await file.relayUrl(expiresIn));
+      if (relayUrl) return relayUrl;
+    }
+    return allowed(await file.url?.({ expiresIn }));
   }
 
   async function intercept(download: Download): Promise<DownloadResponse | undefined> {
@@ -46,9 +57,7 @@ export function remoteInterceptor(remote: RemoteOptions, accel: XAccelOptions): 
       return leaveToApp('xAccelRedirect', download, 'nginx would fetch the content to answer HEAD');
     }
     const expiresIn = download.options.given.urlExpiresIn;
-    let url =
-      (file instanceof RemoteFile ? allowed(await file.relayUrl(expiresIn)) : undefined) ??
-      allowed(await file.url?.({ expiresIn }));
+    let url = await urlToFetch(file, expiresIn);
     if (!url) return leaveToApp('xAccelRedirect', download, 'it has no plain URL at one of remote.origins');
     const { info, relay } = await download.snapshot();
     // nginx follows no redirects, but the snapshot has seen where they lead.
@@ -63,15 +72,14 @@ export function remoteInterceptor(remote: RemoteOptions, accel: XAccelOptions): 
     const refusal =
       commonRefusal(options, info, target, MAX_TARGET_LENGTH) ??
       requestRefusal(download, info) ??
-      // nginx can hide a header only by its full name.
-      (relay?.hasMetadata ? "nginx would show the origin's metadata headers to the client" : undefined);
+      metadataRefusal(relay?.hasMetadata);
     if (refusal) {
       leaveToApp('xAccelRedirect', download, refusal);
       // A redirect would show the URL that `remote` is there to hide.
       return new DownloadResponse(file, { ...response.options, serveMethod: 'serve' });
     }
     const { limitRate } = options;
-    // nginx enforces a bandwidth limit only while it buffers.
+    // nginx 1.22.1 enforces a bandwidth limit on a remote file only while it buffers, so the limit wins.
     const buffering = limitRate && accel.buffering === false ? true : accel.buffering;
     return new XAccelRedirectResponse(response, target, {
       ...accel,
@@ -86,6 +94,11 @@ export function remoteInterceptor(remote: RemoteOptions, accel: XAccelOptions): 
     intercept(download).catch((error: unknown) => {
       throw sourceError(error);
     });
+}
+
+/** `proxy_hide_header` takes only a full name, so the config cannot hide a family such as `x-amz-meta-*`. */
+function metadataRefusal(hasMetadata: boolean | undefined): Refusal | undefined {
+  return hasMetadata ? "nginx would show the origin's metadata headers to the client" : undefined;
 }
 
 /** nginx passes the Range header on, and the origin's answer back. Only a simple request is sure to come out right. */

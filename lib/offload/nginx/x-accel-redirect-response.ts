@@ -25,7 +25,7 @@ export const X_ACCEL_RULES: Rules<XAccelOptions> = {
 
 export function xAccelHeaders({ expires, buffering, limitRate }: XAccelOptions): Record<string, string> {
   const headers: Record<string, string> = {};
-  // nginx reads 0 as "off", and ignores the word itself.
+  // nginx 1.22.1 ignores the word "off" in these two headers. It is 0 that turns them off.
   if (expires !== undefined) headers['X-Accel-Expires'] = String(expires || 0);
   if (limitRate !== undefined) headers['X-Accel-Limit-Rate'] = String(limitRate || 0);
   if (buffering !== undefined) headers['X-Accel-Buffering'] = buffering ? 'yes' : 'no';

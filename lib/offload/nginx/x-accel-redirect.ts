@@ -49,7 +49,10 @@ export function xAccelRedirect<State = DefaultState, Custom = DefaultContext>(
   const relay = remote && remoteInterceptor(remote, { expires, buffering, limitRate });
 
   return intercepting(options.checkFile === false, (download) => {
-    const handle = download.response.file.path === undefined ? (relay ?? local) : (local ?? relay);
+    // If only one of the two is set up, it gets every download, and logs why it leaves one to the app.
+    const isOnDisk = download.response.file.path !== undefined;
+    const preferred = isOnDisk ? local : relay;
+    const handle = preferred ?? local ?? relay;
     return handle?.(download);
   });
 }
@@ -73,14 +76,15 @@ export function withXAccelRedirect<State = DefaultState, Custom = DefaultContext
 function checkSettings(options: Settings): void {
   checkOptions('xAccelRedirect', options, RULES);
   const { mediaRoot, mediaUrl, remote, server, limitRate } = options;
-  if (!(mediaRoot && mediaUrl) && (!remote || mediaRoot || mediaUrl)) {
-    const name = mediaRoot ? 'mediaUrl' : 'mediaRoot';
-    throw missingOption('xAccelRedirect', name, RULES[name]);
+  // `mediaRoot` and `mediaUrl` go together, and can be left out only if there is `remote`.
+  const isRemoteOnly = remote !== undefined && !mediaRoot && !mediaUrl;
+  if (!isRemoteOnly) {
+    if (!mediaRoot) throw missingOption('xAccelRedirect', 'mediaRoot', RULES.mediaRoot);
+    if (!mediaUrl) throw missingOption('xAccelRedirect', 'mediaUrl', RULES.mediaUrl);
   }
   if (server === 'caddy' && (remote || limitRate)) {
-    throw new TypeError(
-      `xAccelRedirect: only nginx can do "${remote ? 'remote' : 'limitRate'}"; leave it out for Caddy`,
-    );
+    const name = remote ? 'remote' : 'limitRate';
+    throw new TypeError(`xAccelRedirect: only nginx can do "${name}"; leave it out for Caddy`);
   }
 }
 
@@ -93,18 +97,20 @@ function localInterceptor(settings: Settings & { mediaRoot: string; mediaUrl: st
     if (typeof found === 'string') return leaveToApp('xAccelRedirect', download, found);
     const { relative, info } = found;
     const url = urlBelow(mediaUrl, relative);
-    // This also applies when Node sends the file. Otherwise an If-Match header would bypass the limit.
+    // The limit becomes a default of the download, so that it also holds if Node sends the file after all.
+    // Otherwise a client could escape it by sending If-Match.
     if (settings.limitRate !== undefined) download.addDefaults({ limitRate: settings.limitRate });
     const { options } = download;
     const { limitRate } = options;
     const validatedBy = xAccelValidatedBy(options.etag);
-    const refusal =
-      commonRefusal(options, info, url) ??
-      (server === 'caddy' ? rateRefusal(options) : undefined) ??
-      (validatedBy === 'app' && proxyWouldAnswer412(download.ctx.headers)
-        ? 'the server would compare If-Match with its own ETag, and answer 412'
-        : undefined);
+    // Caddy 2.6.2 and 2.11.4 do not act on X-Accel-Limit-Rate.
+    const caddyRefusal = server === 'caddy' ? rateRefusal(options) : undefined;
+    const refusal = commonRefusal(options, info, url) ?? caddyRefusal;
     if (refusal) return leaveToApp('xAccelRedirect', download, refusal);
+    if (validatedBy === 'app' && proxyWouldAnswer412(download.ctx.headers)) {
+      const reason = 'the server would compare If-Match with its own ETag, and answer 412';
+      return leaveToApp('xAccelRedirect', download, reason);
+    }
     return new XAccelRedirectResponse(download.response, url, {
       expires,
       buffering,
