@@ -43,11 +43,13 @@ export function checkOptions<Options>(owner: string, given: unknown, rules: Rule
 /** Throws a TypeError unless one option or argument follows its rule. Returns the converted value. */
 export function checkValue(owner: string, name: string, given: unknown, rule: Rule): unknown {
   const value = rule.convert ? rule.convert(given) : given;
-  if ((rule.convert && value === undefined) || rule.test(value)) return value;
-  const got = rule.secret
-    ? ''
-    : `, not ${inspect(given, { depth: 1, breakLength: Infinity, maxStringLength: 80 })}`;
-  throw new TypeError(`${owner}: "${name}" must be ${rule.expected}${got}`);
+  const meansNotGiven = rule.convert !== undefined && value === undefined;
+  if (meansNotGiven || rule.test(value)) return value;
+
+  const problem = `${owner}: "${name}" must be ${rule.expected}`;
+  if (rule.secret) throw new TypeError(problem);
+  const shown = inspect(given, { depth: 1, breakLength: Infinity, maxStringLength: 80 });
+  throw new TypeError(`${problem}, not ${shown}`);
 }
 
 export function missingOption(owner: string, name: string, rule: Rule): TypeError {
@@ -55,7 +57,8 @@ export function missingOption(owner: string, name: string, rule: Rule): TypeErro
 }
 
 function kindOf(value: unknown): string {
-  return value === null ? 'null' : Array.isArray(value) ? 'an array' : typeof value;
+  if (value === null) return 'null';
+  return Array.isArray(value) ? 'an array' : typeof value;
 }
 
 export function isRecord(value: unknown): value is Record<string, unknown> {
@@ -88,14 +91,18 @@ export const listOf = (rule: Rule, expected: string, least = 0): Rule => ({
   test: (value) => Array.isArray(value) && value.length >= least && value.every(rule.test),
 });
 
-export const whole = (unit: string, least: number, most = Number.MAX_SAFE_INTEGER): Rule => ({
-  expected: `a whole number of ${unit}, ${most === Number.MAX_SAFE_INTEGER ? `${least} or more` : `from ${least} to ${most}`}`,
-  test: (value) => typeof value === 'number' && Number.isInteger(value) && value >= least && value <= most,
-});
+export function whole(unit: string, least: number, most = Number.MAX_SAFE_INTEGER): Rule {
+  const bounds = most === Number.MAX_SAFE_INTEGER ? `${least} or more` : `from ${least} to ${most}`;
+  return {
+    expected: `a whole number of ${unit}, ${bounds}`,
+    test: (value) => typeof value === 'number' && Number.isInteger(value) && value >= least && value <= most,
+  };
+}
 
 export const aBoolean: Rule = { expected: 'true or false', test: (value) => typeof value === 'boolean' };
 export const aString: Rule = { expected: 'a string', test: (value) => typeof value === 'string' };
 export const aFunction: Rule = { expected: 'a function', test: (value) => typeof value === 'function' };
 export const aFolder: Rule = matching(/^[^\0]+$/, "a folder's path");
-// This is the longest delay that Node's timers support. A longer one would fire at once.
+// This is the longest delay that timers support in any version of Node. A longer one would fire at once:
+// https://github.com/nodejs/node/commit/7fd8f1371e
 export const aTimeout: Rule = whole('milliseconds', 1, 2 ** 31 - 1);

@@ -8,8 +8,10 @@ const NOT_LITERAL = /[^\x20-\x7e]+|["/\\]|%(?=[\da-f]{2})|(?<==)\?/gi;
 // up to 244 bytes, and wget keeps the extension up to about 236.
 const MAX_SAVED_BYTES = 230;
 
+/** A name that needs no escaping and no fallback. */
 const PLAIN = /^\w[\w.,() -]*$/;
 
+/** Captures a parameter's name, and its value either with quotes or without. */
 const PARAMETER = /(?:^|;)\s*([^\s;=]+)\s*=\s*(?:"((?:[^"\\]|\\.)*)"|([^;]*))/g;
 
 /** The header for a download (RFC 6266). It is pure ASCII whatever the name holds. */
@@ -28,7 +30,9 @@ export function isInline(disposition: string): boolean {
 function asciiFallback(name: string): string {
   const [stem, extension] = splitExtension(name);
   const readable = toAscii(stem).replace(/^[_ ]+/, '');
-  return shorten((/[a-z\d]/i.test(readable) ? readable : 'download') + toAscii(extension), MAX_SAVED_BYTES);
+  // A name in another script leaves only underscores, which would tell the user nothing.
+  const asciiStem = /[a-z\d]/i.test(readable) ? readable : 'download';
+  return shorten(asciiStem + toAscii(extension), MAX_SAVED_BYTES);
 }
 
 function toAscii(text: string): string {
@@ -48,9 +52,14 @@ export function filenameOf(disposition: string): string | false {
   const parameters = new Map<string, string>();
   for (const [, name = '', quoted, bare = ''] of disposition.matchAll(PARAMETER)) {
     const key = name.toLowerCase();
-    if (!parameters.has(key)) parameters.set(key, quoted?.replace(/\\(.)/g, '$1') ?? bare.trim());
+    const value = quoted === undefined ? bare.trim() : quoted.replace(/\\(.)/g, '$1');
+    if (!parameters.has(key)) parameters.set(key, value);
   }
-  return [decodeExtended(parameters.get('filename*')), parameters.get('filename')].find(Boolean) ?? false;
+  const extended = decodeExtended(parameters.get('filename*'));
+  if (extended) return extended;
+  const plain = parameters.get('filename');
+  if (plain) return plain;
+  return false;
 }
 
 // RFC 8187 writes a value as charset'language'text. Older servers also use ISO-8859-1.

@@ -1,6 +1,6 @@
 import { posix } from 'node:path';
 
-/** No common file system stores a longer name, and nginx refuses about 4 KB of headers. */
+/** No common file system stores a longer name, and nginx 1.22.1 by default refuses about 4 KB of headers. */
 export const MAX_NAME_BYTES = 255;
 
 // Separators, control characters, and the direction overrides that can disguise an extension.
@@ -18,7 +18,7 @@ export function splitExtension(name: string): [stem: string, extension: string] 
   return [name.slice(0, name.length - extension.length), extension];
 }
 
-/** Fits a name into `maxBytes` of UTF-8 by cutting its stem, with `suffix` put before the extension. */
+/** Fits a name into `maxBytes` of UTF-8 by shortening its stem, with `suffix` put before the extension. */
 export function shorten(name: string, maxBytes: number, suffix = ''): string {
   const [stem, extension] = splitExtension(name);
   const room = Math.max(0, maxBytes - Buffer.byteLength(suffix + extension));

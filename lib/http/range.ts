@@ -27,11 +27,14 @@ export function parseRange(header: string, size: number): ByteRange[] | undefine
     const [, first, last] = /^(\d+)?-(\d+)?$/.exec(spec) ?? [];
     if (!first && !last) return undefined;
     if (first && last && BigInt(last) < BigInt(first)) return undefined;
+    // `5-9` has both ends, `5-` runs to the end of the file, and `-5` is its last five bytes.
     const start = first ? Number(first) : Math.max(0, size - Number(last));
     const end = first && last ? Math.min(Number(last), size - 1) : size - 1;
     if (start < size) ranges.push({ start, end });
   }
-  return ranges.reduce((sum, range) => sum + lengthOf(range), 0) > size ? undefined : ranges;
+  // Overlapping ranges could make a small request cost many times the file (RFC 9110, 17.15).
+  const total = ranges.reduce((sum, range) => sum + lengthOf(range), 0);
+  return total > size ? undefined : ranges;
 }
 
 export function lengthOf({ start, end }: ByteRange): number {

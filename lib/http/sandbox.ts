@@ -3,7 +3,7 @@ export function canRunScript(type: string): boolean {
   return /[/+](?:html|xml|xsl)\b|\bmultipart\/|\bmessage\/rfc822/i.test(type);
 }
 
-/** Adds `sandbox` to a Content-Security-Policy. It stays one header, since nginx restores only the first. */
+/** Adds `sandbox` to a Content-Security-Policy. It stays one header, since nginx 1.22.1 restores only the first. */
 export function withSandbox(policy: string | undefined): string {
   const base = policy?.replace(/[;\s]+$/, '');
   if (!base) return 'sandbox';

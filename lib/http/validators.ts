@@ -37,11 +37,13 @@ export function weaken(etag: string): string {
 /** Reads the three forms of RFC 9110, 5.6.7. `Date.parse` alone would find a date in almost any text. */
 export function parseHttpDate(text: string | undefined): Date | undefined {
   if (text === undefined) return undefined;
-  const zoned = ASCTIME_DATE.test(text)
-    ? `${text} GMT`
-    : IMF_DATE.test(text) || RFC_850_DATE.test(text)
-      ? text
-      : '';
-  const time = Date.parse(zoned);
+  // The asctime form names no zone, and `Date.parse` would take it for local time.
+  if (ASCTIME_DATE.test(text)) return validDate(`${text} GMT`);
+  if (IMF_DATE.test(text) || RFC_850_DATE.test(text)) return validDate(text);
+  return undefined;
+}
+
+function validDate(text: string): Date | undefined {
+  const time = Date.parse(text);
   return Number.isNaN(time) ? undefined : new Date(time);
 }

@@ -6,7 +6,7 @@ import { takeSnapshot } from '../files/take-snapshot.js';
 import { UNKNOWN_TYPE } from '../http/content-type.js';
 import { checkDownloadOptions, type DownloadOptions } from '../response/download-response.js';
 import { represent, urlOptionsOf } from '../response/representation.js';
-import { NO_OPTIONS, resolveOptions } from '../response/resolve-options.js';
+import { NO_OPTIONS, resolveOptions, type ResolvedOptions } from '../response/resolve-options.js';
 
 /**
  * Returns the link to put in a page. With `serveMethod: 'direct'`, that is the file's own URL if it has one.
@@ -31,23 +31,28 @@ export async function downloadUrl(
     NO_OPTIONS,
     NO_OPTIONS,
   );
-  if (resolved.given.serveMethod !== 'direct' || resolved.limitRate || !file.url) return viewUrl;
+  if (resolved.serveMethod !== 'direct' || resolved.limitRate || !file.url) return viewUrl;
 
+  const urlOptions = await describeLink(file, resolved);
+  return (await file.url(urlOptions)) ?? viewUrl;
+}
+
+async function describeLink(file: FileSource, resolved: ResolvedOptions): Promise<UrlOptions> {
   // A page may list hundreds of files, so a source is asked for its type only as a last resort.
   const describe = (info: FileInfo): UrlOptions =>
     urlOptionsOf(represent(resolved, file.name, info), resolved);
   const known = file instanceof RemoteFile ? file.known : {};
-  let urlOptions = describe(known);
+  const urlOptions = describe(known);
   const isTypeGiven = resolved.given.contentType ?? resolved.exactType ?? known.contentType;
-  if (urlOptions.contentType === UNKNOWN_TYPE && !isTypeGiven) {
-    // Without an override, a store answers with the object's own type. A missing file fails when the link is used.
-    urlOptions =
-      file instanceof RemoteFile && !resolved.given.inlineTypes && resolved.given.attachment !== false
-        ? { ...urlOptions, contentType: undefined }
-        : await takeSnapshot(file, { signal: undefined }, {}).then(
-            ({ info }) => describe(info),
-            () => urlOptions,
-          );
-  }
-  return (await file.url(urlOptions)) ?? viewUrl;
+  if (isTypeGiven || urlOptions.contentType !== UNKNOWN_TYPE) return urlOptions;
+
+  // If the link names no type, a store answers with the object's own. That will do for a file that is only saved.
+  const mayBeInline = resolved.given.inlineTypes !== undefined || resolved.given.attachment === false;
+  if (file instanceof RemoteFile && !mayBeInline) return { ...urlOptions, contentType: undefined };
+
+  return await takeSnapshot(file, { signal: undefined }, {}).then(
+    ({ info }) => describe(info),
+    // A missing file must not break the page. It fails when the link is used.
+    () => urlOptions,
+  );
 }

@@ -4,10 +4,12 @@ import { decodeSegment, parseHttpUrl } from '../http/url.js';
 
 export type Secret = string | Uint8Array;
 
+/** `URL` can parse a path only against a base. This one is taken off again. */
 const BASE = new URL('http://relative.invalid');
 
 /** Adds an expiry, in milliseconds since 1970, and a signature. The result is encoded as a browser would send it. */
 export function signUrl(given: string | URL, expiry: number, secret: Secret): string {
+  // A % that begins no escape is taken literally.
   const text = String(given).replace(/%(?![\da-f]{2})/gi, '%25');
   const url = parseHttpUrl(text, text.startsWith('/') ? BASE : undefined);
   if (!url) {
@@ -19,10 +21,11 @@ export function signUrl(given: string | URL, expiry: number, secret: Secret): st
   url.search += `${url.search ? '&' : ''}expires=${expiry}`;
   url.search += `&signature=${signatureOf(url.pathname, url.searchParams, secret)}`;
   if (!text.startsWith('/')) return url.href;
-  // A path that begins with two slashes would name a host.
-  return url.host === BASE.host
-    ? url.href.slice(BASE.origin.length).replace(/^(?=\/\/)/, '/.')
-    : url.href.slice(url.protocol.length);
+  const isSchemeRelative = url.host !== BASE.host;
+  if (isSchemeRelative) return url.href.slice(url.protocol.length);
+  const path = url.href.slice(BASE.origin.length);
+  // A path that begins with two slashes would name a host. A browser removes the `/.` again.
+  return path.startsWith('//') ? `/.${path}` : path;
 }
 
 /** The expiry of a request's target, or `undefined` unless one of the secrets has signed it. */

@@ -93,11 +93,9 @@ export function signedLinks(options: SignedLinksOptions): SignedLinks {
       if (own.expiresAt && own.expiresIn) {
         throw new TypeError('sign: give "expiresIn" or "expiresAt", not both');
       }
-      return signUrl(
-        url,
-        own.expiresAt?.getTime() ?? Date.now() + 1000 * (own.expiresIn ?? expiresIn),
-        secrets[0],
-      );
+      const lifetimeMs = 1000 * (own.expiresIn ?? expiresIn);
+      const expiry = own.expiresAt?.getTime() ?? Date.now() + lifetimeMs;
+      return signUrl(url, expiry, secrets[0]);
     },
     verify(ctx, next) {
       // koa-mount takes its prefix off `ctx.url`, so the original is used.

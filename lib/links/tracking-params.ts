@@ -23,7 +23,7 @@ export const TRACKING_PARAMS: readonly string[] = [
   '_gl',
 ];
 
-/** Each version costs an HMAC, so a request cannot ask for many. */
+/** How many parameters at the front are tried as additions. Each try costs an HMAC, so there is a limit. */
 const MAX_LEADING = 10;
 
 /**
@@ -31,20 +31,33 @@ const MAX_LEADING = 10;
  * parameters after `expires` were added. Those before it may have been signed, or added at the front or anywhere.
  */
 export function* signedVersions(query: string, patterns: readonly string[]): Generator<string> {
-  const nameOf = (pair: string): string => new URLSearchParams(`&${pair}`).keys().next().value ?? '';
-  const isIgnorable = (pair: string): boolean => {
-    const name = nameOf(pair);
-    const matches = (pattern: string): boolean =>
-      pattern.endsWith('*') ? name.startsWith(pattern.slice(0, -1)) : name === pattern;
-    return name !== 'expires' && name !== 'signature' && patterns.some(matches);
-  };
-  const all = query.split('&');
-  const expiresAt = all.findIndex((pair) => nameOf(pair) === 'expires');
-  const pairs = all.filter((pair, at) => at <= expiresAt || !isIgnorable(pair));
+  const isIgnorable = (pair: string): boolean => isIgnorableName(nameOf(pair), patterns);
+  const received = query.split('&');
+  const expiresIndex = received.findIndex((pair) => nameOf(pair) === 'expires');
+  const pairs = received.filter((pair, index) => index <= expiresIndex || !isIgnorable(pair));
 
+  // Nothing was added before `expires`.
   yield pairs.join('&');
-  for (let at = 0; at < MAX_LEADING && isIgnorable(pairs[at] ?? 'expires'); at++) {
-    yield pairs.slice(at + 1).join('&');
+
+  // Some were added at the front.
+  for (const [index, pair] of pairs.slice(0, MAX_LEADING).entries()) {
+    if (!isIgnorable(pair)) break;
+    yield pairs.slice(index + 1).join('&');
   }
+
+  // All of them were added, wherever they stand.
   if (pairs.some(isIgnorable)) yield pairs.filter((pair) => !isIgnorable(pair)).join('&');
+}
+
+/** The decoded name in `name=value`. The `&` keeps `URLSearchParams` from dropping a `?` at its start. */
+function nameOf(pair: string): string {
+  const [name = ''] = new URLSearchParams(`&${pair}`).keys();
+  return name;
+}
+
+function isIgnorableName(name: string, patterns: readonly string[]): boolean {
+  if (name === 'expires' || name === 'signature') return false;
+  return patterns.some((pattern) =>
+    pattern.endsWith('*') ? name.startsWith(pattern.slice(0, -1)) : name === pattern,
+  );
 }

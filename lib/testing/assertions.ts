@@ -101,7 +101,7 @@ export async function assertDownload(response: TestResponse, expected: ExpectedD
 export function assertXAccelRedirect(response: TestResponse, expected: ExpectedXAccelRedirect = {}): void {
   checkOptions('assertXAccelRedirect', expected, { ...RULES, ...X_ACCEL_RULES, redirectUrl: aString });
   const { redirectUrl } = expected;
-  const url = handOffOf(response, 'X-Accel-Redirect');
+  const url = offloadHeaderOf(response, 'X-Accel-Redirect');
   if (decodeSegment(url) !== redirectUrl) same('X-Accel-Redirect', url, redirectUrl);
   for (const [name, value] of Object.entries(xAccelHeaders(expected))) {
     same(name, headerOf(response, name), value);
@@ -121,12 +121,13 @@ export function assertXAccelRedirect(response: TestResponse, expected: ExpectedX
 export function assertXSendfile(response: TestResponse, expected: ExpectedXSendfile = {}): void {
   checkOptions('assertXSendfile', expected, { ...RULES, path: aString });
   // Apache gets raw UTF-8 with no % in it, and lighttpd gets it percent-encoded.
-  const path = decodeSegment(Buffer.from(handOffOf(response, 'X-Sendfile'), 'latin1').toString());
+  const header = offloadHeaderOf(response, 'X-Sendfile');
+  const path = decodeSegment(Buffer.from(header, 'latin1').toString());
   same('the path in X-Sendfile', path, expected.path);
   assertHeaders(response, expected);
 }
 
-function handOffOf(response: TestResponse, name: string): string {
+function offloadHeaderOf(response: TestResponse, name: string): string {
   same('the status', response.status, 200);
   const value = headerOf(response, name);
   if (value === undefined) {
@@ -155,7 +156,8 @@ function assertHeaders(
   }
   same('filename', filenameOf(disposition), filename);
   same('attachment', !isInline(disposition), attachment);
-  same('Content-Type', type && !contentType?.includes(';') ? essence(type) : type, contentType);
+  const comparesParameters = contentType?.includes(';') ?? false;
+  same('Content-Type', type && !comparesParameters ? essence(type) : type, contentType);
   for (const [name, value] of Object.entries(headers)) same(name, headerOf(response, name) ?? null, value);
 }
 

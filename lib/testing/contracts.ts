@@ -43,7 +43,8 @@ export async function checkFile(
   }
 
   const isSeekable = await withFile(async (file) => {
-    const [{ info }, again] = [await takeSnapshot(file, SCOPE, {}), await takeSnapshot(file, SCOPE, {})];
+    const { info } = await takeSnapshot(file, SCOPE, {});
+    const again = await takeSnapshot(file, SCOPE, {});
     expect(
       (info.size ?? content.length) === content.length,
       `stat() to give the size ${content.length}, not ${String(info.size)}`,
@@ -157,7 +158,7 @@ async function read(file: FileSource, range?: ByteRange): Promise<Buffer> {
   const reader = await (await takeSnapshot(file, SCOPE, {})).read(SCOPE, { range });
   const chunks: Buffer[] = [];
   try {
-    for (let chunk; (chunk = await reader.read());) chunks.push(chunk);
+    for (let chunk = await reader.read(); chunk; chunk = await reader.read()) chunks.push(chunk);
   } finally {
     reader.close();
   }
@@ -165,12 +166,14 @@ async function read(file: FileSource, range?: ByteRange): Promise<Buffer> {
 }
 
 function rangesOf(size: number): ByteRange[] {
-  const [last, middle] = [size - 1, size >> 1];
+  const last = size - 1;
+  const middle = Math.floor(size / 2);
+  const quarter = Math.floor(size / 4);
   const pairs = [
     [0, 0],
     [last, last],
     [middle, last],
-    [middle >> 1, middle],
+    [quarter, middle],
     [0, last],
   ] as const;
   return size === 0 ? [] : pairs.map(([start, end]) => ({ start, end }));
