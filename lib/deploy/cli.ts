@@ -57,10 +57,8 @@ export async function run([command, ...args]: string[]): Promise<Exit> {
   const help = `${CONFIG_HELP}\n${DOCTOR_HELP}`;
   if (command === '--help' || command === '-h' || command === 'help') return { status: 0, stdout: help };
   if (command !== 'config' && command !== 'doctor') {
-    return {
-      status: 2,
-      stderr: `${command === undefined ? 'A command is missing' : `Unknown command "${command}"`}.\n\n${help}`,
-    };
+    const problem = command === undefined ? 'A command is missing' : `Unknown command "${command}"`;
+    return { status: 2, stderr: `${problem}.\n\n${help}` };
   }
   try {
     return command === 'config' ? runConfig(args) : await runDoctor(args);
@@ -91,7 +89,7 @@ function runConfig(args: string[]): Exit {
     },
   });
   if (values.help) return { status: 0, stdout: CONFIG_HELP };
-  // `config` checks both.
+  // The two casts are safe, because `config` checks the server and the upstream itself.
   const stdout = config(only(positionals, 'server: nginx, apache, lighttpd or caddy') as Server, {
     upstream: values.upstream as string,
     mediaRoot: values['media-root'],
@@ -124,7 +122,7 @@ async function runDoctor(args: string[]): Promise<Exit> {
     throw new TypeError('--timeout must be a number of seconds, up to 3600');
   }
   const diagnosis = await doctor(only(positionals, 'URL'), {
-    headers: headersOf(values.header ?? []),
+    headers: parseHeaderFlags(values.header ?? []),
     internalUrl: values['internal-url'],
     timeoutMs: Math.ceil(seconds * 1000),
   });
@@ -139,14 +137,15 @@ function only([first, ...rest]: string[], what: string): string {
   return first;
 }
 
-function headersOf(lines: string[]): Record<string, string> {
+function parseHeaderFlags(lines: string[]): Record<string, string> {
   const headers = new Map<string, string>();
   for (const line of lines) {
     const [, name, value = ''] = /^([\w-]+):[ \t]*([\t\x20-\x7e]*)$/.exec(line) ?? [];
     if (!name) throw new TypeError("--header must be 'Name: value', in ASCII");
     const key = name.toLowerCase();
     const before = headers.get(key);
-    headers.set(key, before === undefined ? value : `${before}${key === 'cookie' ? ';' : ','} ${value}`);
+    const separator = key === 'cookie' ? '; ' : ', ';
+    headers.set(key, before === undefined ? value : before + separator + value);
   }
   return Object.fromEntries(headers);
 }

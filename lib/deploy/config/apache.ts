@@ -1,3 +1,4 @@
+// The config for Apache. The defaults that it works around were observed on 2.4.72, with mod_xsendfile 0.12.
 import { quoting, remoteNotice, type Lines, type Site } from './site.js';
 
 // Apache expands ${...} even inside quotes.
@@ -7,9 +8,10 @@ const MODULES = ['mpm_event', 'authz_core', 'headers', 'proxy', 'proxy_http', 'x
 
 export function apache(site: Site): Lines {
   const { mediaRoot, upstream, socket, standalone } = site;
+  const app = socket ? `unix:${socket}|http://localhost` : `http://${upstream}`;
   const piece = [
     '# The app gets each URL as the client sent it.',
-    `ProxyPass / ${socket ? `unix:${socket}|http://localhost` : `http://${upstream}`}/ nocanon`,
+    `ProxyPass / ${app}/ nocanon`,
     'AllowEncodedSlashes NoDecode',
     'ProxyPreserveHost On',
     '',

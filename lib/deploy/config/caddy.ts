@@ -1,3 +1,5 @@
+// The config for Caddy 2.6.2 to 2.11.4, which differ. Before 2.7.0, Caddy replaces the app's ETag, and a rewrite to
+// a header does not decode it. From 2.6.3, its file server refuses POST.
 import { block, quoting, remoteNotice, splitAddress, type Lines, type Site } from './site.js';
 
 // Caddy expands braces even inside quotes, and has no way to escape a backslash.

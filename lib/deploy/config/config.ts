@@ -10,12 +10,13 @@ import {
   type Rule,
   type Rules,
 } from '../../check-options.js';
+import { withoutTrailingSlash } from '../../http/url.js';
 import { aUrlPath, REMOTE_LOCATION, someOrigins } from '../../offload/addresses.js';
 import { apache } from './apache.js';
 import { caddy } from './caddy.js';
 import { lighttpd } from './lighttpd.js';
 import { nginx } from './nginx.js';
-import { render, type Site } from './site.js';
+import { render, type RelaySettings, type Site } from './site.js';
 
 /** The reverse proxies that {@link config} supports. */
 export type Server = 'nginx' | 'apache' | 'lighttpd' | 'caddy';
@@ -47,13 +48,15 @@ const WRITERS = { nginx, apache, lighttpd, caddy };
 // These paths need no quoting in any config language.
 const SOCKET = /^unix:\/[\w./@+-]+$/;
 const UPSTREAM_NAME = /^[a-z_][\w.-]*$/i;
+const HOST_AND_PORT = /^(?:\w[\w.-]*|\[[\da-f:]+\]):([1-9]\d*)$/i;
 
 const aPath = matching(/^[^\p{Cc}\p{Cs}]+$/u, "a folder's path without control characters");
 const anAddress: Rule = {
   expected: 'HOST:PORT, such as 127.0.0.1:8000',
   test(value) {
-    const port = typeof value === 'string' && /^(?:\w[\w.-]*|\[[\da-f:]+\]):([1-9]\d*)$/i.exec(value)?.[1];
-    return Boolean(port) && Number(port) < 65536;
+    if (typeof value !== 'string') return false;
+    const port = HOST_AND_PORT.exec(value)?.[1];
+    return port !== undefined && Number(port) < 65536;
   },
 };
 
@@ -94,7 +97,7 @@ export function config(server: Server, options: ConfigOptions): string {
 }
 
 function siteOf(server: Server, options: ConfigOptions): Site {
-  const { upstream, remoteOrigins = [], remoteLocation = REMOTE_LOCATION, standalone } = options;
+  const { upstream, remoteOrigins = [], standalone } = options;
   const need = (name: 'mediaRoot' | 'mediaUrl' | 'listen' | 'runDir'): string => {
     const value = options[name];
     if (value === undefined) throw missingOption('config', name, RULES[name]);
@@ -116,20 +119,26 @@ function siteOf(server: Server, options: ConfigOptions): Site {
 
   return {
     mediaRoot,
-    mediaUrl: hasLocation ? need('mediaUrl').replace(/\/$/, '') : '',
+    mediaUrl: hasLocation ? withoutTrailingSlash(need('mediaUrl')) : '',
     upstream,
     socket: SOCKET.test(upstream) ? upstream.slice('unix:'.length) : undefined,
-    remote:
-      remoteOrigins.length === 0
-        ? undefined
-        : {
-            origins: remoteOrigins.map((origin) => new URL(origin)),
-            location: remoteLocation.replace(/\/$/, ''),
-            resolver:
-              options.resolver ??
-              getServers().find((address) => /^[\d.:]+$/.test(address) && address.includes('.')) ??
-              '127.0.0.1',
-          },
+    remote: relaySettingsOf(options),
     standalone: standalone ? { listen: need('listen'), runDir: resolve(need('runDir')) } : undefined,
   };
+}
+
+function relaySettingsOf(options: ConfigOptions): RelaySettings | undefined {
+  const { remoteOrigins = [], remoteLocation = REMOTE_LOCATION, resolver } = options;
+  if (remoteOrigins.length === 0) return undefined;
+  return {
+    origins: remoteOrigins.map((origin) => new URL(origin)),
+    location: withoutTrailingSlash(remoteLocation),
+    resolver: resolver ?? systemResolver(),
+  };
+}
+
+/** This machine's first DNS server that has an IPv4 address. */
+function systemResolver(): string {
+  const isIpv4 = (address: string): boolean => /^[\d.:]+$/.test(address) && address.includes('.');
+  return getServers().find(isIpv4) ?? '127.0.0.1';
 }

@@ -1,3 +1,4 @@
+// The config for lighttpd. The defaults that it works around were observed on 1.4.69, and it also runs on 1.4.85.
 import { quoting, remoteNotice, splitAddress, type Lines, type Site } from './site.js';
 
 // lighttpd has no way to escape a backslash.
@@ -5,7 +6,6 @@ const quote = quoting('lighttpd', /\\/);
 
 export function lighttpd(site: Site): Lines {
   const { mediaRoot, standalone } = site;
-  const upstream = splitAddress(site.upstream);
   const piece = [
     'server.modules += ("mod_proxy")',
     '# Otherwise lighttpd may send the old version of a file that was just replaced.',
@@ -16,9 +16,7 @@ export function lighttpd(site: Site): Lines {
     "# For xSendfile({ mediaRoot, server: 'lighttpd' }). No URL leads to this folder.",
     'proxy.server = ("" => ((',
     [
-      ...(site.socket
-        ? [`"socket" => "${site.socket}",`]
-        : [`"host" => "${upstream.host.replace(/[[\]]/g, '')}",`, `"port" => ${upstream.port},`]),
+      ...appAddress(site),
       '"x-sendfile" => "enable",',
       '# Without this, X-Sendfile could name any readable file.',
       `"x-sendfile-docroot" => (${quote(`${mediaRoot}/`)}),`,
@@ -45,4 +43,11 @@ export function lighttpd(site: Site): Lines {
     '',
     ...piece,
   ];
+}
+
+function appAddress({ socket, upstream }: Site): Lines {
+  if (socket) return [`"socket" => "${socket}",`];
+  const { host, port } = splitAddress(upstream);
+  const withoutBrackets = host.replace(/[[\]]/g, '');
+  return [`"host" => "${withoutBrackets}",`, `"port" => ${port},`];
 }

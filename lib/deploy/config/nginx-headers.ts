@@ -1,4 +1,5 @@
-// nginx drops most of the app's headers when it follows X-Accel-Redirect, and can restore them only by name.
+// nginx 1.22.1 drops most of the app's headers when it follows X-Accel-Redirect, and can restore them only by name.
+// It has long done so: https://nginx.org/pipermail/nginx/2010-April/020014.html
 import type { Lines } from './site.js';
 
 export const CORS = [
@@ -22,7 +23,7 @@ export const RESTORED = [
   ...CORS,
 ];
 
-export const VALIDATORS = ['ETag', 'Last-Modified'];
+export const ETAG_AND_DATE = ['ETag', 'Last-Modified'];
 
 const snake = (header: string): string => header.toLowerCase().replaceAll('-', '_');
 
@@ -31,6 +32,7 @@ export function save(headers: readonly string[]): Lines {
   return headers.map((header) => `set $download_${snake(header)} $upstream_http_${snake(header)};`);
 }
 
+/** Sends headers to the client: straight from the app's response, or from the variables of {@link save}. */
 export function restore(
   headers: readonly string[],
   from: '$upstream_http_' | '$download_',

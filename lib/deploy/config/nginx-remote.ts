@@ -1,8 +1,10 @@
 // The nginx locations that fetch a file from S3 or another origin.
+// By default, nginx 1.22.1 sends the client's cookies and credentials to the origin, passes the origin's headers and
+// error pages back, and obeys its X-Accel-Redirect. Most of these directives turn that off.
 import { isIP } from 'node:net';
 import { USER_AGENT } from '../../files/remote/http-origin.js';
-import { restore, RESTORED, save, VALIDATORS } from './nginx-headers.js';
-import { block, type Lines, type Remote } from './site.js';
+import { restore, RESTORED, save, ETAG_AND_DATE } from './nginx-headers.js';
+import { block, type Lines, type RelaySettings } from './site.js';
 
 /** An origin's headers that would duplicate the app's, or reveal the origin. */
 const HIDDEN =
@@ -23,8 +25,9 @@ const TLS = [
 
 const hasAddress = ({ hostname }: URL): boolean => isIP(hostname.replace(/[[\]]/g, '')) !== 0;
 const isLocalhost = ({ hostname }: URL): boolean => hostname === 'localhost';
+const escapeForRegex = (origin: string): string => origin.replace(/[.[\]]/g, '\\$&');
 
-export function remoteLocations({ origins, location, resolver }: Remote): Lines {
+export function remoteLocations({ origins, location, resolver }: RelaySettings): Lines {
   const secure = origins.filter(({ protocol }) => protocol === 'https:');
   const unverifiable = secure.find(hasAddress);
   if (unverifiable) {
@@ -32,7 +35,7 @@ export function remoteLocations({ origins, location, resolver }: Remote): Lines 
       `config: nginx cannot verify a certificate for an IP address, as in ${unverifiable.origin}; use a host name in "remoteOrigins"`,
     );
   }
-  const allowed = origins.map(({ origin }) => origin.replace(/[.[\]]/g, '\\$&')).join('|');
+  const allowed = origins.map(({ origin }) => escapeForRegex(origin)).join('|');
   const fetch = [
     `if ($args !~ "^(${allowed})/") { return 502; }`,
     'set $download_url $args;',
@@ -45,7 +48,7 @@ export function remoteLocations({ origins, location, resolver }: Remote): Lines 
       : []),
     'proxy_pass $download_url;',
   ];
-  const kept = [...VALIDATORS, ...RESTORED];
+  const kept = [...ETAG_AND_DATE, ...RESTORED];
   const needsResolver = origins.some((origin) => !hasAddress(origin) && !isLocalhost(origin));
 
   return [
@@ -94,11 +97,16 @@ export function remoteLocations({ origins, location, resolver }: Remote): Lines 
 
 // nginx intercepts only the statuses that are listed, and refuses 499 in the list.
 function otherErrors(): Lines {
-  const statuses = Array.from({ length: 300 }, (_, at) => 300 + at).filter(
-    (status) => ![404, 410, 499, 504].includes(status),
-  );
-  return Array.from(
-    { length: Math.ceil(statuses.length / 25) },
-    (_, row) => `error_page ${statuses.slice(25 * row, 25 * row + 25).join(' ')} = @download_502;`,
-  );
+  const handledElsewhere = [404, 410, 504];
+  const statuses: number[] = [];
+  for (let status = 300; status < 600; status++) {
+    if (status !== 499 && !handledElsewhere.includes(status)) statuses.push(status);
+  }
+
+  const perLine = 25;
+  const lines: string[] = [];
+  for (let start = 0; start < statuses.length; start += perLine) {
+    lines.push(`error_page ${statuses.slice(start, start + perLine).join(' ')} = @download_502;`);
+  }
+  return lines;
 }

@@ -1,4 +1,5 @@
-import { CORS, restore, RESTORED, save, VALIDATORS } from './nginx-headers.js';
+// The config for nginx. The defaults that it works around were observed on 1.22.1, and it also runs on 1.30.6.
+import { CORS, restore, RESTORED, save, ETAG_AND_DATE } from './nginx-headers.js';
 import { remoteLocations } from './nginx-remote.js';
 import { block, quoting, type Lines, type Site } from './site.js';
 
@@ -76,13 +77,15 @@ function mediaLocation({ mediaRoot, mediaUrl }: Site): Lines {
       '# Also add those that your server block adds, because nginx does not inherit them here.',
       ...restore(RESTORED, '$upstream_http_'),
       '# A download that has its own ETag shows that one.',
-      ...block('if ($upstream_http_etag)', restore([...VALIDATORS, ...RESTORED], '$upstream_http_')),
+      ...block('if ($upstream_http_etag)', restore([...ETAG_AND_DATE, ...RESTORED], '$upstream_http_')),
     ]),
   ];
 }
 
 function errorLocations({ mediaRoot, remote }: Site): Lines {
-  const statuses = [...(mediaRoot ? [403, 412] : []), 404, ...(remote ? [502, 504] : [])];
+  const forLocalFiles = mediaRoot ? [403, 412] : [];
+  const forRemoteFiles = remote ? [502, 504] : [];
+  const statuses = [...forLocalFiles, 404, ...forRemoteFiles];
   return [
     '',
     "# On its own errors, nginx would keep the download's Cache-Control and drop the CORS headers.",

@@ -7,11 +7,12 @@ export interface Site {
   readonly upstream: string;
   /** The path of the upstream, if that is a Unix socket. */
   readonly socket: string | undefined;
-  readonly remote: Remote | undefined;
+  readonly remote: RelaySettings | undefined;
   readonly standalone: { readonly listen: string; readonly runDir: string } | undefined;
 }
 
-export interface Remote {
+/** How nginx fetches remote files. */
+export interface RelaySettings {
   readonly origins: readonly URL[];
   readonly location: string;
   readonly resolver: string;
@@ -22,7 +23,10 @@ export type Lines = readonly (string | Lines)[];
 
 export function render(lines: Lines, indent = ''): string {
   return lines
-    .map((line) => (typeof line === 'string' ? `${line && indent}${line}\n` : render(line, `${indent}  `)))
+    .map((line) => {
+      if (typeof line !== 'string') return render(line, `${indent}  `);
+      return line === '' ? '\n' : `${indent}${line}\n`;
+    })
     .join('');
 }
 

@@ -4,9 +4,10 @@ import type { Start } from './fetch-start.js';
 /** Returns a fault if the response is not the file. */
 export function arrivalFault(start: Start): Fault | undefined {
   const { status, headers, body } = start;
-  const offloadHeader = ['x-accel-redirect', 'x-sendfile', ...(status === 200 ? ['location'] : [])].find(
-    (name) => name in headers,
-  );
+  const offloadHeaders = ['x-accel-redirect', 'x-sendfile'];
+  // With any other status, a Location is an ordinary redirect.
+  if (status === 200) offloadHeaders.push('location');
+  const offloadHeader = offloadHeaders.find((name) => name in headers);
   if (offloadHeader) {
     const target = withoutQuery(String(headers[offloadHeader]));
     return fault(
@@ -29,7 +30,7 @@ export function arrivalFault(start: Start): Fault | undefined {
     );
   }
   if (status === 404 && isFromServer(start)) {
-    // mod_xsendfile answers 404 for an unreadable file too.
+    // mod_xsendfile 0.12 answers 404 for an unreadable file too.
     const orRead = /apache/i.test(String(headers.server)) ? ', or may not read it' : '';
     return fault('file-not-found', `The reverse proxy cannot find the file${orRead} (404).`);
   }
@@ -52,7 +53,7 @@ export function isPresignedRedirect({ status, headers }: Start): boolean {
 
 /** Whether an error response comes from the reverse proxy, and not from the app. */
 function isFromServer({ headers, body }: Start): boolean {
-  // nginx leaves the download's name on its errors. The app never does.
+  // nginx 1.22.1 leaves the download's name on its errors. The app never does.
   if (headers['content-disposition']) return true;
   if (/^caddy/i.test(String(headers.server))) return body.length === 0;
   const isStockPage = /<title>40[34] (?:Not Found|Forbidden)<\/title>/.test(body.toString());

@@ -67,14 +67,16 @@ export async function doctor(url: string | URL, options: DoctorOptions = {}): Pr
   try {
     const first = await get();
     const isPresigned = isPresignedRedirect(first);
-    const missing = isPresigned ? undefined : arrivalFault(first);
-    if (missing) found.push(missing);
-    else if (isPresigned) notes.push('The URL redirects to a presigned one, which was not followed.');
-    else {
+    const notArrived = isPresigned ? undefined : arrivalFault(first);
+    if (notArrived) {
+      found.push(notArrived);
+    } else if (isPresigned) {
+      notes.push('The URL redirects to a presigned one, which was not followed.');
+    } else {
       found.push(nosniffFault(first), await rangeFault(first, get), await revalidationFault(first, get));
       if (lacksSandbox(first)) notes.push('It is shown inline without a CSP sandbox, so it can run script.');
     }
-    if (!missing && isShared(first)) {
+    if (!notArrived && isShared(first)) {
       if (isPrivate) found.push(cacheFault(first));
       else notes.push('It is marked publicly cacheable, which is right only if everyone may have it.');
     }
@@ -84,12 +86,9 @@ export async function doctor(url: string | URL, options: DoctorOptions = {}): Pr
     } else {
       const internal = new URL(internalUrl, target);
       // The location must be closed to signed-in users too, but credentials are never sent to another origin.
-      found.push(
-        exposureFault(
-          await fetchStart(internal, internal.origin === target.origin ? headers : {}, timeoutMs),
-          first,
-        ),
-      );
+      const credentials = internal.origin === target.origin ? headers : {};
+      const answer = await fetchStart(internal, credentials, timeoutMs);
+      found.push(exposureFault(answer, first));
     }
   } catch (error) {
     const reason = isError(error) && error.message ? error.message : String(codeOf(error));
