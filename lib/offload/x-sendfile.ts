@@ -51,8 +51,9 @@ export function xSendfile<State = DefaultState, Custom = DefaultContext>(
     const found = await find(download);
     if (typeof found === 'string') return leaveToApp('xSendfile', download, found);
     const path = `${folder}/${found.relative}`;
-    if (MISREAD[server].test(path))
+    if (MISREAD[server].test(path)) {
       return leaveToApp('xSendfile', download, `${server} would misread its path`);
+    }
     const resolved = download.options;
     const refusal = commonRefusal(resolved, found.info, encodePath(path)) ?? rateRefusal(resolved);
     if (refusal) return leaveToApp('xSendfile', download, refusal);
