@@ -7,7 +7,6 @@ export default {
   files: [
     'test/*.test.ts',
     'test/{http,response,koa,views,offload,links}/*.test.ts',
-    'test/files/**/*traversal*.test.ts',
     '!test/koa/{body-stream,combinations,hosts,leaks,monitoring-agents}.test.ts',
     // This one checks the build.
     '!test/public-names.test.ts',
