@@ -13,6 +13,7 @@ const CONF = await readFile('demo/nginx.conf', 'utf8');
 
 test("the demo's nginx.conf is what its command prints", async (t) => {
   const { stdout } = await run(/# koa-downloadview (.*)/.exec(CONF)[1].split(' '));
+  t.regex(stdout, /internal;/);
   t.true(CONF.replace(/^ {2}/gm, '').includes(stdout.split('\n').slice(2).join('\n')));
 });
 

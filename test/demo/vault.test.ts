@@ -40,6 +40,8 @@ for (const [script, test, sent] of [
       (await Promise.all(refused)).map(({ status }) => status),
       [403, 403, 403, 401, 401, 404],
     );
+    t.regex((await a.get('/')).text, /報告/);
+    t.is((await b.get('/')).status, 200);
     t.notRegex((await b.get('/')).text, /報告/);
     t.deepEqual([(await a.list()).length, (await b.list()).length], [4, 3]);
   });
@@ -83,6 +85,7 @@ ava.serial('names are text in the page and in the CSV', async (t) => {
   }
   await a.get('/documents/7/download');
   await until(async () => (await a.get('/')).text.includes('<table'));
+  t.regex((await a.get('/')).text, /img src=x onerror/);
   t.notRegex((await a.get('/')).text, /<img src=x/);
   const { text } = await a.get('/documents.csv');
   for (const row of [`"'=1+1",8,1,`, '"a,""b""\r\nc",9,1,', `"'); DROP TABLE documents; --",10,1,`]) {

@@ -37,6 +37,7 @@ for (const [server, { packages, offload }] of Object.entries(FRONTS)) {
         .join('\n')
         .trim();
     const whole = config(server, { ...BASIC, standalone: true, listen: '127.0.0.1:80', runDir: '/run/a' });
+    t.true(lines(config(server, BASIC)).includes(BASIC.mediaRoot));
     t.true(lines(whole).includes(lines(config(server, BASIC))));
   });
 }

@@ -95,6 +95,7 @@ for (const [name, setUp] of Object.entries(SOURCES)) {
     for (const content of [noise(300_000), noise(1), noise(0)]) {
       const { app, bytes } = await start(t, content);
       const [get, head] = [await app.get(), await app.head()];
+      t.deepEqual([get.status, head.status], [200, 200]);
       t.true(get.body.equals(bytes));
       t.like(get.headers, {
         'content-length': String(bytes.length),

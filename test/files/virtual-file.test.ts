@@ -58,6 +58,7 @@ test("a generator is pulled at the client's pace, and ended when the client leav
     downloadView(() => new VirtualFile(endless, { name })),
   );
   const response = await begin(app.url);
+  t.is(response.statusCode, 200);
   let [seen, still] = [-1, 0];
   await until(() => {
     still = seen === state.made ? still + 1 : 0;

@@ -23,8 +23,8 @@ test('a range fetches only its bytes, and HEAD and 304 none', async (t) => {
   sent.length = 0;
   const { status, body, headers } = await app.get('/a.mp4', { range: 'bytes=0-1' });
   t.deepEqual([status, body, headers['content-type']], [206, noise(2), 'video/mp4']);
-  await app.head('/a.mp4');
-  await app.get('/a.mp4', { 'if-none-match': headers.etag });
+  t.is((await app.head('/a.mp4')).status, 200);
+  t.is((await app.get('/a.mp4', { 'if-none-match': headers.etag })).status, 304);
   t.deepEqual(
     sent.filter(({ name }) => name === 'GetObject').map(({ Range }) => Range),
     ['bytes=0-1'],

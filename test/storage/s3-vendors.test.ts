@@ -180,6 +180,7 @@ test("S3's CRC-32 is taken only if it covers the whole object, and a wrong one f
     [crc32(content), undefined],
   );
   const app = await serveFrom(t, storage);
+  t.true((await app.get('/whole')).body.equals(content));
   t.deepEqual([(await app.get('/whole')).complete, (await app.get('/wrong')).complete], [true, false]);
 });
 
@@ -198,6 +199,7 @@ test.serial('a stalled client does not pull an object with a checksum into memor
   }
   const { storage, busySockets } = await mockS3(t, { rule });
   const response = await begin(`${(await serveFrom(t, storage)).url}/a`);
+  t.is(response.statusCode, 200);
   // No event says that the store has stopped sending, so the test watches until the count stands still.
   for (let seen; seen !== sent; await sleep(700)) seen = sent;
   // Most of this sits in the kernel's buffers of the two connections.

@@ -56,7 +56,7 @@ for (const size of [100, 200_000, 700_000]) {
 test.serial('a request never joins a lookup that began before it', async (t) => {
   const top = await settled(t, { 'root/sub/a': 'hello' });
   const app = await serveRoot(t, join(top, 'root'));
-  await app.get('/sub/a');
+  t.is((await app.get('/sub/a')).text, 'hello');
   const { native } = fs.realpath;
   const held = [];
   const slow = mock.method(fs.realpath, 'native', (path, done) => {

@@ -45,6 +45,7 @@ const serveRoot = (t, root, ...outer) =>
 test.serial('a path that climbs above the root is 404, even if it comes back in', async (t) => {
   const root = await folder(t, { 'a.txt': 'a', 'sub/b': '' });
   const app = await serveRoot(t, root);
+  t.is((await app.get('/a.txt')).text, 'a');
   for (const start of ['..', 'sub/../..', './..', `${root}/..`]) {
     t.is((await app.get(urlPath(`${start}/${basename(root)}/a.txt`))).status, 404, start);
   }

@@ -96,7 +96,7 @@ test.serial('a kept file of 256 KiB is shared with the socket, but not with midd
   const { app, opens } = await start(t, { 'root/a': content }, { outer: [spoil] });
   // The cache may be full, and then admits a file only now and then.
   for (let before; before !== opens(); await app.get('/a')) before = opens();
-  await app.get('/a?spoil');
+  t.is((await app.get('/a?spoil')).status, 200);
   t.true((await app.get('/a')).body.equals(content));
   t.true((await app.get('/a', { range: 'bytes=9-' })).body.equals(content.subarray(9)));
 });

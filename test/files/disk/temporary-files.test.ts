@@ -59,4 +59,5 @@ test("a client's path deletes nothing outside the root", async (t) => {
   }
   await until(() => app.outcomes.length === 3);
   t.deepEqual(await readdir(top), ['root', 'secret']);
+  t.is((await app.get('/keep')).status, 200);
 });

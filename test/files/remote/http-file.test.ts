@@ -37,6 +37,7 @@ test("the client's credentials stay in, and the origin's cookies and address sta
     'content-disposition': 'attachment; filename="a b.txt"',
   });
   t.notRegex(response.rawHeaders.join(), /origin=1|secret|127\.0\.0\.1/);
+  t.is(source.requests.length, 2);
   for (const { headers } of source.requests) {
     t.like(headers, { 'x-key': 'ours', authorization: undefined, cookie: undefined });
   }
@@ -139,6 +140,7 @@ test('ranges of one response are never of two versions', async (t) => {
     { size: 5 },
   );
   t.false((await app.get('/', { range: 'bytes=0-0,2-2' })).complete);
+  t.is(count, 2);
 });
 
 test('another range than was asked for is 502', async (t) => {
@@ -156,6 +158,7 @@ test('headers follow a redirect within the origin, and not to another', async (t
     response.writeHead(302, { location: request.url === '/1' ? '/2' : other.url }).end();
   const { app, source } = await relay(t, hop, { headers: { Authorization: 'ours' } }, '/1');
   t.is((await app.get()).text, 'hello');
+  t.is(source.requests.length, 4);
   t.true(source.requests.every(({ headers }) => headers.authorization === 'ours'));
   t.deepEqual(
     other.requests.map(({ headers }) => headers.authorization),

@@ -67,7 +67,7 @@ test('requests have a User-Agent, which the app may replace', async (t) => {
     const { app, source } = await relay(t, (request, response) => sendBytes(request, response, CONTENT), {
       headers,
     });
-    await app.get();
+    t.is((await app.get()).status, 200);
     t.deepEqual(
       source.requests.map((request) => request.headers['user-agent']),
       [expected, expected],

@@ -55,6 +55,8 @@ test('a checksum changes the format and the ETag, but a cached one changes neith
   const [cold, warm] = [await describe(remote()), await describe(remote())];
   const given = await describe({ file: remote(), crc32: crc32(noise(10, '/0')) });
   t.deepEqual(warm, cold);
+  t.truthy(given[0].etag);
+  t.truthy(cold[0].etag);
   t.not(given[0].etag, cold[0].etag);
   t.deepEqual([cold[1].readUInt16LE(8), given[1].readUInt16LE(8)], [8, 0]);
 });

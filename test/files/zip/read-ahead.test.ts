@@ -50,9 +50,10 @@ for (const [what, size, concurrency, [least, most]] of [
   ['entries that fill the memory budget', 1_000_000, 64, [2, 9]],
 ]) {
   test.serial(`read-ahead with ${what}`, async (t) => {
-    const { state, files } = await slowOrigin(t, size, least);
+    const { source, state, files } = await slowOrigin(t, size, least);
     t.true((await (await serveZip(t, files(20), { concurrency })).get()).complete);
     t.true(state.peak >= least && state.peak <= most, `${state.peak} at once`);
+    t.is(source.requests.filter(({ method }) => method === 'GET').length, 20);
   });
 }
 

@@ -193,6 +193,7 @@ test('the ETag follows the date of the source, unless that has an ETag', async (
     const file = plainFile('a', { info: { etag, lastModified } });
     return (await new ZipFile([{ file, lastModified: new Date('2020-01-01') }]).stat()).etag;
   };
+  t.truthy(await etagAt(new Date('2021-01-01'), '"a"'));
   t.not(await etagAt(new Date('2021-01-01')), await etagAt(new Date('2022-01-01')));
   t.is(await etagAt(new Date('2021-01-01'), '"a"'), await etagAt(new Date('2022-01-01'), '"a"'));
 });
