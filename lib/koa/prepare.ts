@@ -59,8 +59,9 @@ export async function prepare(download: Download, options: ResolvedOptions): Pro
   // The interceptor has described the file already, or knows that only the reverse proxy can.
   if (offload?.handOff.info) return withoutContent(planFor(offload.handOff.info, false));
 
+  const willProbablyRead = !offload && ctx.req.method !== 'HEAD' && !ctx.req.headers['if-none-match'];
   for (let number = 1; ; number++) {
-    const snapshot = await download.snapshot();
+    const snapshot = await download.snapshot(willProbablyRead ? { read: 'now' } : {});
     try {
       return await attempt(snapshot, number === 1 ? {} : TOLERANT);
     } catch (error) {

@@ -9,13 +9,7 @@ import type { Validators } from '../http/validators.js';
 import type { ProxiedDownloadResponse } from './proxied-download-response.js';
 import { headersOf, represent, urlOptionsOf, type Representation } from './representation.js';
 import type { ResolvedOptions } from './resolve-options.js';
-import {
-  appChecksConditions,
-  originWouldAnswerWrongly,
-  proxyWouldAnswer412,
-  proxyWouldMissAChange,
-  type ConditionalRequest,
-} from './who-answers.js';
+import { appChecksConditions, originWouldAnswerWrongly } from './who-answers.js';
 
 export interface PlanRequest {
   readonly method: string;
@@ -151,15 +145,4 @@ function requestedRanges(
   // Clients would apply the Content-Encoding to the whole multipart body, so they get the whole file instead.
   if (isMultipart && representation.encoding) return undefined;
   return ranges;
-}
-
-/** Only the tests of `plan` call this. The library asks the three questions of who-answers.ts by their names. */
-export function mustAnswerLocally(
-  request: ConditionalRequest,
-  ours: Validators,
-  theirs: Validators | 'hidden' | 'unreliable',
-): boolean {
-  if (theirs === 'hidden') return proxyWouldAnswer412(request.headers);
-  if (theirs === 'unreliable') return proxyWouldMissAChange(request.headers);
-  return originWouldAnswerWrongly(request, ours, theirs);
 }

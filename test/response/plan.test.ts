@@ -1,5 +1,10 @@
 import test from 'ava';
-import { mustAnswerLocally, plan } from '../../lib/response/plan.js';
+import { plan } from '../../lib/response/plan.js';
+import {
+  originWouldAnswerWrongly,
+  proxyWouldAnswer412,
+  proxyWouldMissAChange,
+} from '../../lib/response/who-answers.js';
 import { NO_OPTIONS, resolveOptions } from '../../lib/response/resolve-options.js';
 
 const NOW = Date.UTC(2025, 0);
@@ -103,6 +108,12 @@ for (const [headers, theirs, expected] of [
   [{ range: 'bytes=1-' }, 'unreliable', false],
 ]) {
   test(`${JSON.stringify([headers, theirs])} is answered ${expected ? 'locally' : 'by the other server'}`, (t) => {
-    t.is(mustAnswerLocally({ method: 'GET', headers }, { etag: '"ours"' }, theirs), expected);
+    const askProxy = { hidden: proxyWouldAnswer412, unreliable: proxyWouldMissAChange }[theirs];
+    t.is(
+      askProxy
+        ? askProxy(headers)
+        : originWouldAnswerWrongly({ method: 'GET', headers }, { etag: '"ours"' }, theirs),
+      expected,
+    );
   });
 }

@@ -56,13 +56,6 @@ export class EntryNames {
   }
 }
 
-/** Both passes over a list, without a pause. `folders` holds the indexes of the folders. */
-export function entryNames(wanted: readonly string[], folders?: ReadonlySet<number>): string[] {
-  const names = new EntryNames();
-  const paths = wanted.map((name, index) => names.reserve(name, folders?.has(index) ?? false));
-  return paths.map((path) => names.claim(path));
-}
-
 function legalFilePath(name: string): string {
   return legalPath(name) || 'file';
 }

@@ -3,12 +3,19 @@ import assert from 'node:assert/strict';
 import { buffer } from 'node:stream/consumers';
 import test from 'ava';
 import fc from 'fast-check';
-import { entryNames } from '../../../lib/files/zip/entry-names.js';
+import { EntryNames } from '../../../lib/files/zip/entry-names.js';
 import { ZipFile } from '../../../lib/index.js';
 import { hashOf, plainFile } from '../../helpers/files.js';
 import { testWith } from '../../helpers/programs.js';
 import { anyText, forAll } from '../../helpers/property.js';
 import { unzipped } from '../../helpers/zip.js';
+
+/** Both passes over a list. `folders` holds the indexes of the folders. */
+function entryNames(wanted, folders = new Set()) {
+  const names = new EntryNames();
+  const paths = wanted.map((name, index) => names.reserve(name, folders.has(index)));
+  return paths.map((path) => names.claim(path));
+}
 
 const testUnzip = testWith('unzip', 'python3');
 
