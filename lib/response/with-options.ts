@@ -3,36 +3,48 @@
 import { DownloadResponse, type DownloadOptions } from './download-response.js';
 import { mergeOptions, NO_OPTIONS } from './resolve-options.js';
 
+type Member = (...args: unknown[]) => unknown;
+
 /** A response of the same class, with `viewOptions` beneath its own. */
 export function withOptions(original: DownloadResponse, viewOptions: DownloadOptions): DownloadResponse {
   if (viewOptions === NO_OPTIONS) return original;
   const options = mergeOptions(viewOptions, original.options);
   const prototype = Object.getPrototypeOf(original) as object;
   const copy = Object.assign(Object.create(prototype) as DownloadResponse, original, { options });
-  return prototype === DownloadResponse.prototype ? copy : backedBy(original, copy);
+  lendPrivateMembers(original, copy, prototype);
+  return copy;
 }
 
-/** A subclass may have `#private` fields, which no copy has. So its methods and accessors run on the original. */
-function backedBy(original: DownloadResponse, copy: DownloadResponse): DownloadResponse {
-  function withViewOptions<Result>(act: () => Result): Result {
+/** No copy has a subclass's `#private` fields. So the methods and accessors that use one run on the original. */
+function lendPrivateMembers(original: DownloadResponse, copy: DownloadResponse, prototype: object): void {
+  if (prototype === DownloadResponse.prototype) return;
+  // Base classes come first, so that a subclass's own members replace theirs.
+  lendPrivateMembers(original, copy, Object.getPrototypeOf(prototype) as object);
+  for (const name of Reflect.ownKeys(prototype)) {
+    if (name === 'constructor' || Object.hasOwn(original, name)) continue;
+    const descriptor: Record<string, unknown> = { ...Object.getOwnPropertyDescriptor(prototype, name) };
+    for (const [part, member] of Object.entries(descriptor)) {
+      if (usesPrivateField(member)) descriptor[part] = onOriginal(member, original, copy);
+    }
+    Object.defineProperty(copy, name, { ...descriptor, configurable: true });
+  }
+}
+
+// JavaScript has no way to ask for private fields. Compilers for older targets turn them into calls of helpers.
+function usesPrivateField(member: unknown): member is Member {
+  return typeof member === 'function' && /\.#|_classPrivate|__private/.test(member.toString());
+}
+
+/** The member sees the view's options until it returns or awaits. */
+function onOriginal(member: Member, original: DownloadResponse, copy: DownloadResponse): Member {
+  return (...args) => {
     const own = original.options;
     Reflect.set(original, 'options', copy.options);
     try {
-      return act();
+      const result = member.apply(original, args);
+      return result === original ? copy : result;
     } finally {
       Reflect.set(original, 'options', own);
     }
-  }
-
-  return new Proxy(copy, {
-    get(_copy, name): unknown {
-      if (name === 'options') return copy.options;
-      const member = withViewOptions((): unknown => Reflect.get(original, name));
-      const isMethod =
-        typeof member === 'function' && name !== 'constructor' && !Object.hasOwn(original, name);
-      if (!isMethod) return member;
-      return (...args: unknown[]) => withViewOptions((): unknown => Reflect.apply(member, original, args));
-    },
-    set: (_copy, name, value) => Reflect.set(name === 'options' ? copy : original, name, value),
-  });
+  };
 }

@@ -261,3 +261,22 @@ test("an app's error listener that throws does not reach the event loop", async 
   t.false((await get()).complete);
   await until(() => errors.length === 2);
 });
+
+test("an interceptor's onFinish is called if the client left before there was a download", async (t) => {
+  const finished = [];
+  const onFinish = ({ result }) => finished.push(result);
+  const view = downloadView(async (ctx) => {
+    socket.resetAndDestroy();
+    await new Promise((resolve) => ctx.req.socket.on('close', () => setImmediate(resolve)));
+    return plainFile();
+  });
+  const app = await serve(
+    t,
+    interceptDownloads(({ file }) => new DownloadResponse(file, { onFinish })),
+    view,
+  );
+  const socket = net.connect(app.port, '127.0.0.1');
+  socket.write('GET / HTTP/1.1\r\nHost: a\r\n\r\n');
+  await until(() => app.outcomes.length > 0);
+  t.deepEqual([finished, app.outcomes.length], [['aborted'], 1]);
+});

@@ -32,3 +32,29 @@ test("a subclass with a private field works with each view's options, and keeps 
   }
   t.deepEqual(shared.options, { etag: 'own' });
 });
+
+test("a subclass's other methods and fields belong to one request", async (t) => {
+  class Audited extends Invoice {
+    async renamed() {
+      await Promise.resolve();
+      this.options = { ...this.options, filename: `${this.number} for ${this.user}.txt` };
+      return this;
+    }
+  }
+  const shared = new Audited(plainFile());
+  const rename = interceptDownloads((download, ctx) =>
+    Object.assign(download, { user: ctx.query.user }).renamed(),
+  );
+  const app = await serve(
+    t,
+    rename,
+    downloadView(() => shared, { cacheControl: 'no-store' }),
+  );
+  for (const user of ['ann', 'bob']) {
+    t.like((await app.get(`/?user=${user}`)).headers, {
+      'cache-control': 'no-store',
+      'content-disposition': `attachment; filename="7 for ${user}.txt"`,
+    });
+  }
+  t.deepEqual([shared.user, shared.options], [undefined, {}]);
+});
