@@ -1,5 +1,4 @@
 import { createHash } from 'node:crypto';
-import { setImmediate } from 'node:timers/promises';
 import { aString, checkOptions, checkValue, required, type Rule, type Rules } from '../check-options.js';
 import type { ByteRange } from '../http/range.js';
 import {
@@ -14,6 +13,7 @@ import {
 } from '../streams/from-content.js';
 import { discard, hold, streamSpent } from '../streams/given-stream.js';
 import { bytesReader, type Reader } from '../streams/reader.js';
+import { nextTurn } from '../timers.js';
 import { BuiltInFile, SNAPSHOT } from './built-in-file.js';
 import { FILE_INFO_RULES, type FileInfo, type Loose } from './file-info.js';
 import type { Intent, Snapshot, SourceScope } from './snapshot.js';
@@ -124,7 +124,7 @@ const STEP_BYTES = 1024 * 1024;
 async function hashTag(bytes: Buffer): Promise<string> {
   const hash = createHash('sha256');
   for (let offset = 0; offset < bytes.length; offset += STEP_BYTES) {
-    if (offset > 0) await setImmediate();
+    if (offset > 0) await nextTurn();
     hash.update(bytes.subarray(offset, offset + STEP_BYTES));
   }
   return `"${hash.digest('base64url').slice(0, 27)}"`;

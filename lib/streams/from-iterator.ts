@@ -1,7 +1,6 @@
-import { clearImmediate, setImmediate } from 'node:timers';
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import { types } from 'node:util';
 import { ignore } from '../errors.js';
+import { nextTurn } from '../timers.js';
 import { CHUNK_BYTES, readerClosed, type Reader } from './reader.js';
 
 /** A source that keeps the event loop busy has its rows sent after this time, however few they are. */
@@ -11,9 +10,7 @@ const ROWS_PER_CLOCK_READ = 16;
 
 /** The time during which a batch waits for more rows. */
 interface BatchWindow {
-  /** Fires, and sends the batch, as soon as the source waits for I/O. */
-  readonly timer: NodeJS.Immediate;
-  /** When to send the batch if the source never waits, so that the timer cannot fire. */
+  /** When to send the batch if the source never waits, so that the event loop gets no turn. */
   readonly deadline: number;
   rows: number;
 }
@@ -106,14 +103,19 @@ export class IteratorReader implements Reader {
     if (this.#lastBatch === 'none' || this.#length >= CHUNK_BYTES) return 'send';
     // The last window closed while this item was awaited, and no `read()` needs a new one yet.
     if (!this.#wake) return 'send';
-    this.#window ??= {
-      timer: setImmediate(this.#flush),
-      deadline: performance.now() + MAX_BATCH_MS,
-      rows: 0,
-    };
+    this.#window ??= this.#openWindow();
     const row = this.#window.rows++;
     const readsClock = row < ROWS_PER_CLOCK_READ || row % ROWS_PER_CLOCK_READ === 0;
     return readsClock && performance.now() > this.#window.deadline ? 'send' : 'wait';
+  }
+
+  /** The window closes as soon as the source waits for I/O, because only then does the event loop turn. */
+  #openWindow(): BatchWindow {
+    const window = { deadline: performance.now() + MAX_BATCH_MS, rows: 0 };
+    void nextTurn().then(() => {
+      if (this.#window === window) this.#flush();
+    });
+    return window;
   }
 
   #add(item: unknown): void {
@@ -157,12 +159,11 @@ export class IteratorReader implements Reader {
   }
 
   /** Closes the window, and wakes the `read()` that waits. */
-  readonly #flush = (): void => {
-    clearImmediate(this.#window?.timer);
+  #flush(): void {
     this.#window = undefined;
     this.#wake?.();
     this.#wake = undefined;
-  };
+  }
 
   // This runs a generator's `finally` block. If that fails, there is no download left to fail.
   #closeIterator(): void {

@@ -1,6 +1,6 @@
-import { setImmediate } from 'node:timers/promises';
 import { DownloadError } from '../errors.js';
 import type { ByteRange } from '../http/range.js';
+import { nextTurn } from '../timers.js';
 
 /** The usual size of a chunk. */
 export const CHUNK_BYTES = 64 * 1024;
@@ -92,7 +92,7 @@ export function sliced(source: Reader, { start, end }: ByteRange): Reader {
         offset += chunk.length;
         if (piece.length > 0) return piece;
         // A source in memory never waits, and other requests would not get a turn.
-        await setImmediate();
+        await nextTurn();
       }
       return undefined;
     },

@@ -1,4 +1,4 @@
-import { setImmediate } from 'node:timers/promises';
+import { nextTurn } from '../timers.js';
 
 const SLICE_MS = 10;
 
@@ -16,7 +16,7 @@ export class TimeSlice {
 
   /** Lets the event loop run, and then begins a new slice. */
   async next(): Promise<void> {
-    await setImmediate();
+    await nextTurn();
     this.#end = performance.now() + SLICE_MS;
   }
 }

@@ -1,7 +1,7 @@
 // The main cost of a small file is its trips to the thread pool. The callback API has the least overhead for them.
 import fs, { type Stats } from 'node:fs';
-import { setImmediate } from 'node:timers';
 import { ignore, isError } from '../../errors.js';
+import { nextTurn } from '../../timers.js';
 
 type Callback<Value> = (error: Error | null, value: Value) => void;
 
@@ -62,7 +62,7 @@ function shared<Value>(
 
 /** Starts the calls of one turn of the event loop together: waking a thread costs more than most of them. */
 function soon(start: () => void): void {
-  if (queue.length === 0) setImmediate(startAll);
+  if (queue.length === 0) void nextTurn().then(startAll);
   queue.push(start);
 }
 
