@@ -38,6 +38,7 @@ export { ProxiedDownloadResponse, type HandOffOptions } from './response/proxied
 export { XAccelRedirectResponse, type XAccelOptions } from './offload/nginx/x-accel-redirect-response.js';
 export { XSendfileResponse, type XSendfileServer } from './offload/x-sendfile-response.js';
 
+export type { MinimalContext, PortableMiddleware } from './koa/context.js';
 export { downloadView, type Resolved } from './views/download-view.js';
 export { downloads } from './views/downloads.js';
 export { objectView, type FileField, type ObjectViewOptions } from './views/object-view.js';

@@ -1,4 +1,4 @@
-import type { Middleware } from 'koa';
+import type { ParameterizedContext } from 'koa';
 import {
   checkOptions,
   isTextOrBytes,
@@ -10,7 +10,7 @@ import {
 } from '../check-options.js';
 import { DownloadError } from '../errors.js';
 import { FILE_INFO_RULES } from '../files/file-info.js';
-import type { Context } from '../koa/context.js';
+import type { Context, PortableMiddleware } from '../koa/context.js';
 import { prepareErrorResponse } from '../koa/error-response.js';
 import { replaceQuery } from '../koa/patches.js';
 import { signedVersions, TRACKING_PARAMS } from './tracking-params.js';
@@ -42,7 +42,7 @@ export interface SignedLinks {
   /** Adds `expires` and `signature` to a URL or a path. The path must be the one that the app will receive. */
   readonly sign: (url: string | URL, options?: SignOptions) => string;
   /** Middleware that answers 403 unless the request's URL is signed, unchanged and not expired. */
-  readonly verify: Middleware;
+  readonly verify: PortableMiddleware;
 }
 
 const SECRET: Rule = {
@@ -97,7 +97,7 @@ export function signedLinks(options: SignedLinksOptions): SignedLinks {
       const expiry = own.expiresAt?.getTime() ?? Date.now() + lifetimeMs;
       return signUrl(url, expiry, secrets[0]);
     },
-    verify(ctx, next) {
+    verify(ctx: ParameterizedContext, next) {
       // koa-mount takes its prefix off `ctx.url`, so the original is used.
       const [, path = '', query = ''] = /^([^?]*)\?(.*)$/s.exec(ctx.originalUrl) ?? [];
       for (const signed of signedVersions(query, ignoreParams)) {

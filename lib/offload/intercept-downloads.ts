@@ -1,5 +1,6 @@
 import type { DefaultContext, DefaultState, Middleware, ParameterizedContext } from 'koa';
 import { aFunction, checkValue } from '../check-options.js';
+import type { PortableMiddleware } from '../koa/context.js';
 import type { Download } from '../koa/download.js';
 import { failBeforeFirstByte } from '../koa/failures.js';
 import { RequestState } from '../koa/request-state.js';
@@ -36,9 +37,9 @@ export type DownloadHandler = (download: Download) => unknown;
  */
 export function interceptDownloads<State = DefaultState, Custom = DefaultContext>(
   intercept: Interceptor<State, Custom>,
-): Middleware<State, Custom> {
+): PortableMiddleware<State, Custom> {
   checkValue('interceptDownloads', 'intercept', intercept, aFunction);
-  return intercepting(true, ({ response, ctx, options }) => {
+  return intercepting<State, Custom>(true, ({ response, ctx, options }) => {
     const { given, isAttachmentByDefault, exactDisposition } = options;
     const isInlineByDefault = !isAttachmentByDefault && !given.inlineTypes && !exactDisposition;
     const visible = isInlineByDefault ? { ...given, attachment: given.attachment ?? false } : given;

@@ -1,8 +1,9 @@
-import type { DefaultContext, DefaultState, Middleware } from 'koa';
+import type { DefaultContext, DefaultState } from 'koa';
 import { checkOptions, required, type Rules } from '../check-options.js';
 import { isInline } from '../http/content-disposition.js';
 import { essence, typeOfName } from '../http/content-type.js';
 import { urlBelow } from '../http/url.js';
+import type { PortableMiddleware } from '../koa/context.js';
 import { ProxiedDownloadResponse } from '../response/proxied-download-response.js';
 import { represent, type Representation } from '../response/representation.js';
 import { aUrlPath } from './addresses.js';
@@ -29,12 +30,12 @@ const RULES: Rules<InternalRedirectOptions> = { ...MEDIA_ROOT_RULES, mediaUrl: r
  */
 export function internalRedirect<State = DefaultState, Custom = DefaultContext>(
   options: InternalRedirectOptions,
-): Middleware<State, Custom> {
+): PortableMiddleware<State, Custom> {
   checkOptions('internalRedirect', options, RULES);
   const { mediaUrl } = options;
   const find = mediaFinder(options);
 
-  return intercepting(options.checkFile === false, async (download) => {
+  return intercepting<State, Custom>(options.checkFile === false, async (download) => {
     const found = await find(download);
     if (typeof found === 'string') return leaveToApp('internalRedirect', download, found);
     const { relative, info } = found;

@@ -2,6 +2,7 @@ import { resolve, sep } from 'node:path';
 import type { DefaultContext, DefaultState, Middleware } from 'koa';
 import { checkOptions, matching, oneOf, required, type Rules } from '../check-options.js';
 import { encodePath } from '../http/url.js';
+import type { PortableMiddleware } from '../koa/context.js';
 import { XSendfileResponse, type XSendfileServer } from './x-sendfile-response.js';
 import { decorate, intercepting } from './intercept-downloads.js';
 import { MEDIA_ROOT_RULES, mediaFinder, type MediaRootOptions } from './media-root.js';
@@ -41,13 +42,13 @@ const MISREAD: Readonly<Record<XSendfileServer, RegExp>> = {
  */
 export function xSendfile<State = DefaultState, Custom = DefaultContext>(
   options: XSendfileOptions,
-): Middleware<State, Custom> {
+): PortableMiddleware<State, Custom> {
   checkOptions('xSendfile', options, RULES);
   const { server, serverRoot = resolve(options.mediaRoot).replaceAll(sep, '/') } = options;
   const folder = serverRoot.replace(/\/+$/, '');
   const find = mediaFinder(options);
 
-  return intercepting(options.checkFile === false, async (download) => {
+  return intercepting<State, Custom>(options.checkFile === false, async (download) => {
     const found = await find(download);
     if (typeof found === 'string') return leaveToApp('xSendfile', download, found);
     const path = `${folder}/${found.relative}`;
@@ -73,6 +74,6 @@ export function xSendfile<State = DefaultState, Custom = DefaultContext>(
 export function withXSendfile<State = DefaultState, Custom = DefaultContext>(
   view: Middleware<State, Custom>,
   options: XSendfileOptions,
-): Middleware<State, Custom> {
+): PortableMiddleware<State, Custom> {
   return decorate('withXSendfile', view, xSendfile<State, Custom>(options));
 }

@@ -1,9 +1,9 @@
-import type { DefaultContext, DefaultState, Middleware, ParameterizedContext } from 'koa';
+import type { DefaultContext, DefaultState, ParameterizedContext } from 'koa';
 import { aFunction, checkValue } from '../check-options.js';
 import { codeOf, DownloadError, FileNotFoundError } from '../errors.js';
 import { isFileSource, type DownloadFile, type FileSource } from '../files/file-source.js';
 import type { Loose } from '../files/file-info.js';
-import type { Context } from '../koa/context.js';
+import type { Context, PortableMiddleware } from '../koa/context.js';
 import { prepareErrorResponse } from '../koa/error-response.js';
 import { isAnswered } from '../koa/patches.js';
 import { RequestState } from '../koa/request-state.js';
@@ -38,11 +38,11 @@ export type Resolved = DownloadResponse | DownloadFile | null | undefined | fals
 export function downloadView<State = DefaultState, Custom = DefaultContext>(
   resolve: (ctx: ParameterizedContext<State, Custom>) => Awaitable<Resolved | FileSource>,
   options: Loose<DownloadOptions> = NO_OPTIONS,
-): Middleware<State, Custom> {
+): PortableMiddleware<State, Custom> {
   checkValue('downloadView', 'resolve', resolve, aFunction);
   const viewOptions = checkDownloadOptions('downloadView', options);
 
-  return function downloadView(ctx) {
+  return function downloadView(ctx: ParameterizedContext<State, Custom>) {
     const state = RequestState.of(ctx);
     state.connect();
     return state.run(NO_OPTIONS, async () => {

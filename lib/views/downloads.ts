@@ -1,5 +1,6 @@
-import type { Middleware } from 'koa';
+import type { ParameterizedContext } from 'koa';
 import type { Loose } from '../files/file-info.js';
+import type { PortableMiddleware } from '../koa/context.js';
 import { RequestState } from '../koa/request-state.js';
 import { checkDownloadOptions, type DownloadOptions } from '../response/download-response.js';
 import { NO_OPTIONS } from '../response/resolve-options.js';
@@ -17,9 +18,9 @@ import { NO_OPTIONS } from '../response/resolve-options.js';
  * });
  * ```
  */
-export function downloads(defaults: Loose<DownloadOptions> = NO_OPTIONS): Middleware {
+export function downloads(defaults: Loose<DownloadOptions> = NO_OPTIONS): PortableMiddleware {
   const checked = checkDownloadOptions('downloads', defaults);
-  return function downloads(ctx, next) {
+  return function downloads(ctx: ParameterizedContext, next) {
     return RequestState.of(ctx).run(checked, next);
   };
 }

@@ -1,9 +1,9 @@
-import type { DefaultContext, DefaultState, Middleware, ParameterizedContext } from 'koa';
+import type { DefaultContext, DefaultState, ParameterizedContext } from 'koa';
 import { aFunction, aString, checkOptions, listOf, required, type Rules } from '../check-options.js';
 import { DownloadError, FileNotFoundError } from '../errors.js';
 import { isFileSource, type FileSource } from '../files/file-source.js';
 import type { Loose } from '../files/file-info.js';
-import type { Context } from '../koa/context.js';
+import type { Context, PortableMiddleware } from '../koa/context.js';
 import { DownloadResponse, OPTION_RULES, type DownloadOptions } from '../response/download-response.js';
 import { aStorage, type FileLookup, type Storage } from '../storage/storage.js';
 import { downloadView, type Awaitable } from './download-view.js';
@@ -81,7 +81,7 @@ const RULES: Rules<ObjectViewOptions<unknown>> = {
  */
 export function objectView<Row extends object, State = DefaultState, Custom = DefaultContext>(
   settings: LooseObjectViewOptions<Row, State, Custom>,
-): Middleware<State, Custom> {
+): PortableMiddleware<State, Custom> {
   checkOptions('objectView', settings, RULES);
   const { load, authorize, storage, fileField = 'file' as FileField<Row>, options, ...rest } = settings;
 

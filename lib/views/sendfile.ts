@@ -2,7 +2,7 @@ import { checkOptions } from '../check-options.js';
 import { ignore, sourceError } from '../errors.js';
 import { LOCAL_FILE_RULES, LocalFile, type LocalFileOptions } from '../files/disk/local-file.js';
 import type { Loose } from '../files/file-info.js';
-import type { Context } from '../koa/context.js';
+import type { Context, MinimalContext } from '../koa/context.js';
 import { failBeforeFirstByte } from '../koa/failures.js';
 import { clearAnswer } from '../koa/patches.js';
 import { RequestState } from '../koa/request-state.js';
@@ -25,8 +25,12 @@ const RULES = { ...LOCAL_FILE_RULES, ...OPTION_RULES };
  * router.get('/manuals/:name', (ctx) => sendfile(ctx, ctx.params.name, { root: '/srv/manuals' }));
  * ```
  */
-export function sendfile(ctx: Context, path: string, options: Loose<SendfileOptions> = {}): Promise<void> {
-  const sending = assignAndSend(ctx, path, options);
+export function sendfile(
+  ctx: MinimalContext,
+  path: string,
+  options: Loose<SendfileOptions> = {},
+): Promise<void> {
+  const sending = assignAndSend(ctx as Context, path, options);
   // If the caller forgets `await`, a missing file must not end the process as an unhandled rejection.
   sending.catch(ignore);
   return sending;

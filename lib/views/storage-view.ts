@@ -1,6 +1,6 @@
-import type { Middleware } from 'koa';
 import { checkOptions, checkValue, matching, type Rules } from '../check-options.js';
 import type { Loose } from '../files/file-info.js';
+import type { PortableMiddleware } from '../koa/context.js';
 import { OPTION_RULES, type DownloadOptions } from '../response/download-response.js';
 import { aStorage, type FileLookup } from '../storage/storage.js';
 import { downloadView } from './download-view.js';
@@ -28,7 +28,10 @@ const RULES: Rules<StorageViewOptions> = {
  * router.get('/files/*path', requireLogin, storageView(storage));
  * ```
  */
-export function storageView(storage: FileLookup, options: Loose<StorageViewOptions> = {}): Middleware {
+export function storageView(
+  storage: FileLookup,
+  options: Loose<StorageViewOptions> = {},
+): PortableMiddleware {
   checkValue('storageView', 'storage', storage, aStorage);
   checkOptions('storageView', options, RULES);
   const { param = 'path', ...rest } = options;

@@ -18,6 +18,7 @@ import {
   ZipFile,
   type DownloadFile,
   type FileSource,
+  type SignedLinks,
 } from '../../lib/index.js';
 
 interface Invoice {
@@ -92,6 +93,38 @@ router.put('/f', async (ctx) => {
   (await storage.file(key).open()).pipe(ctx.res);
 });
 
+// Our middleware and Koa's can stand in for each other.
+const mounted: Middleware[] = [downloads(), storageView(storage), xAccelRedirect(media)];
+const chain = [downloads()];
+chain.push(requireLogin, ...mounted, (ctx, next) => (ctx.path === '/' ? next() : undefined));
+const unchecked: SignedLinks = { sign: String, verify: requireLogin };
+new Koa<{ user: string }>()
+  .use(downloads())
+  .use(unchecked.verify)
+  .use((ctx) => ctx.redirect(ctx.state.user));
+
+// A framework's own description of the context, which lacks much of Koa's.
+interface FrameworkContext extends Pick<Koa.Context, 'req' | 'res' | 'status' | 'body'> {
+  app: { name: string };
+  request: { path: string };
+  response: { type: string };
+  state: object;
+  tenant: string;
+}
+declare function use(middleware: (ctx: FrameworkContext, next: () => Promise<void>) => unknown): void;
+use((ctx) => sendfile(ctx, 'a'));
+use(downloads());
+use(unchecked.verify);
+use(xAccelRedirect(media));
+use(withXAccelRedirect(storageView(storage), media));
+use(downloadView((ctx) => storage.file(ctx.tenant)));
+use(downloadView((ctx: FrameworkContext) => storage.file(ctx.tenant)));
+use(objectView({ load: (ctx: FrameworkContext) => ({ file: ctx.tenant }), storage }));
+
+// @ts-expect-error -- a request is no context
+use((ctx) => sendfile(ctx.req, 'a'));
+// @ts-expect-error -- the view needs what this context lacks
+use(downloadView((ctx: FrameworkContext & { shop: string }) => storage.file(ctx.shop)));
 // @ts-expect-error -- an upload needs a limit
 saveUpload(storage, 'a', 'text', {});
 // @ts-expect-error -- a number is ambiguous as a date

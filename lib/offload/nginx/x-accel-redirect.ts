@@ -1,6 +1,7 @@
 import type { DefaultContext, DefaultState, Middleware } from 'koa';
 import { aFolder, checkOptions, isRecord, missingOption, oneOf, type Rules } from '../../check-options.js';
 import { urlBelow } from '../../http/url.js';
+import type { PortableMiddleware } from '../../koa/context.js';
 import { proxyWouldAnswer412, xAccelValidatedBy } from '../../response/who-answers.js';
 import { X_ACCEL_RULES, XAccelRedirectResponse, type XAccelOptions } from './x-accel-redirect-response.js';
 import { aUrlPath } from '../addresses.js';
@@ -42,13 +43,13 @@ const RULES: Rules<Settings> = {
  */
 export function xAccelRedirect<State = DefaultState, Custom = DefaultContext>(
   options: XAccelRedirectOptions,
-): Middleware<State, Custom> {
+): PortableMiddleware<State, Custom> {
   checkSettings(options);
   const { mediaRoot, mediaUrl, remote, expires, buffering, limitRate } = options;
   const local = mediaRoot && mediaUrl ? localInterceptor({ ...options, mediaRoot, mediaUrl }) : undefined;
   const relay = remote && remoteInterceptor(remote, { expires, buffering, limitRate });
 
-  return intercepting(options.checkFile === false, (download) => {
+  return intercepting<State, Custom>(options.checkFile === false, (download) => {
     // If only one of the two is set up, it gets every download, and logs why it leaves one to the app.
     const isOnDisk = download.response.file.path !== undefined;
     const preferred = isOnDisk ? local : relay;
@@ -69,7 +70,7 @@ export function xAccelRedirect<State = DefaultState, Custom = DefaultContext>(
 export function withXAccelRedirect<State = DefaultState, Custom = DefaultContext>(
   view: Middleware<State, Custom>,
   options: XAccelRedirectOptions,
-): Middleware<State, Custom> {
+): PortableMiddleware<State, Custom> {
   return decorate('withXAccelRedirect', view, xAccelRedirect<State, Custom>(options));
 }
 
