@@ -1,4 +1,5 @@
 import { Stream, type Readable } from 'node:stream';
+import { rememberMaker } from '../async-context.js';
 import { DownloadError } from '../errors.js';
 import type { DownloadFile, FileSource, OpenOptions, StatOptions } from './file-source.js';
 import type { FileInfo } from './file-info.js';
@@ -14,6 +15,10 @@ export const PARTS = Symbol('parts');
 export abstract class BuiltInFile implements DownloadFile {
   /** The name that the client saves it under, unless the response gives another. */
   abstract readonly name: string;
+
+  constructor() {
+    rememberMaker(this);
+  }
 
   /** @internal */
   abstract [SNAPSHOT](scope: SourceScope, intent: Intent): Promise<Snapshot>;
@@ -46,7 +51,12 @@ Object.setPrototypeOf(BuiltInFile.prototype, undeliveredStream);
 
 /** Koa pipes a download or a source only if none of our middleware has delivered it. @internal */
 export function notDelivered(): never {
-  throw new DownloadError(
+  throw notDeliveredError();
+}
+
+/** @internal */
+export function notDeliveredError(): DownloadError {
+  return new DownloadError(
     'ctx.body is a download that nothing delivered. Add app.use(downloads()) before your routes, and mount ' +
       'middleware that reads the body before that. If you call sendfile() or next(), await it.',
     { code: 'NOT_DELIVERED' },

@@ -27,17 +27,21 @@ export function noteStatus(download: Download, status: number): void {
   else if (status === 304) written.removePointer();
 }
 
-/** Called when the response is about to get a body that is not a download. */
-export function noteBody(download: Download, body: unknown): void {
+/** Called when the response is about to get a body that is not a download. It returns false to keep the old one. */
+export function noteBody(download: Download, body: unknown): boolean {
   const { res } = download.ctx;
   // Code may have set `res.statusCode`, which we do not see.
   noteStatus(download, res.statusCode);
   const { written } = download;
   // Koa itself sets null on a 304.
-  if (!written || written.isSameAs(body) || (body === null && res.statusCode === 304)) return;
-  if (written.plan.kind === 'content')
-    written.replaceCarrier(body, () => noteStatus(download, res.statusCode));
+  if (!written || written.isSameAs(body) || (body === null && res.statusCode === 304)) return true;
+  if (written.isWrappedIn(body)) return false;
+
+  const { kind } = written.plan;
+  const mayBeMadeFromOurs = kind === 'content' || (kind === 'head' && written.isPiped);
+  if (mayBeMadeFromOurs) written.replaceCarrier(body, () => noteStatus(download, res.statusCode));
   else download.withdraw();
+  return true;
 }
 
 /** Whether a body may hold the file, although the current status says that the file must not be sent. */
@@ -74,6 +78,7 @@ function statusToSend(download: Download, status: number): number {
   if (!written) return status;
   // CORS middleware may have set its headers late.
   exposeHeaders(ctx.res);
+  written.dropEtagOfEmptyBody();
 
   // Routes often end with `ctx.status = 200`. A range, a 304 or a redirect must not pass for the whole file.
   const isWholeFilePlanned = written.plan.status < 206;

@@ -5,7 +5,8 @@ import { SupersededError, TOLERANT, type Allowances, type Snapshot } from '../fi
 import { plan, type Plan } from '../response/plan.js';
 import { ProxiedDownloadResponse } from '../response/proxied-download-response.js';
 import type { ResolvedOptions } from '../response/resolve-options.js';
-import { contentPayload, emptyPayload, redirectPayload, type Payload } from './body/open-body.js';
+import { emptyPayload, redirectPayload } from './body/empty-body.js';
+import { contentPayload, type Payload } from './body/open-body.js';
 import type { Download } from './download.js';
 import { failAfterFirstByte } from './failures.js';
 
@@ -28,11 +29,19 @@ export async function prepare(download: Download, options: ResolvedOptions): Pro
   const { status } = ctx;
   // Reverse proxies ignore any status but 200, so Node sends such a download itself.
   const offload = response instanceof ProxiedDownloadResponse && status === 200 ? response : undefined;
+  // Middleware below ours compresses the bytes, so only the whole file, sent from here, matches the header.
+  const isEncodedOnItsWay = download.detours.length > 0 && options.encoding !== undefined;
 
   function planFor(info: FileInfo, hasUrl: boolean): Plan {
     const { name, seekable, path } = response.file;
     const request = { method: ctx.req.method ?? 'GET', headers: ctx.req.headers, status, now: Date.now() };
-    const file = { name, info, isSeekable: Boolean(seekable), hasPath: path !== undefined, hasUrl };
+    const file = {
+      name,
+      info,
+      isSeekable: Boolean(seekable) && !isEncodedOnItsWay,
+      hasPath: path !== undefined,
+      hasUrl: hasUrl && !isEncodedOnItsWay,
+    };
     download.size = info.size;
     return plan(request, options, file, offload);
   }
@@ -48,6 +57,7 @@ export async function prepare(download: Download, options: ResolvedOptions): Pro
     if (!isStillWanted(download)) return undefined;
     const payload = await contentPayload(planned, {
       scope: download.scope,
+      routeContext: download.routeContext,
       snapshot,
       allowances,
       limitRate: options.limitRate,

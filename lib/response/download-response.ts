@@ -1,9 +1,11 @@
-import { Stream } from 'node:stream';
+import { Stream, type Writable } from 'node:stream';
+import { rememberMaker } from '../async-context.js';
 import { aFunction, checkOptions, checkValue, type Rules } from '../check-options.js';
 import { BuiltInFile, notDelivered } from '../files/built-in-file.js';
 import { aFile, type DownloadFile, type FileSource } from '../files/file-source.js';
 import type { Loose } from '../files/file-info.js';
 import type { ByteRange } from '../http/range.js';
+import { notePipe, UNREAD_STREAM } from './as-stream.js';
 import { checkRedirectMaxAge, SEND_RULES, type SendOptions } from './options.js';
 import { NO_OPTIONS } from './resolve-options.js';
 
@@ -48,7 +50,7 @@ export interface DownloadOutcome {
 
 /**
  * A download that has not begun: a file source, and how to send it. Creating one does no I/O.
- * It extends `Stream` only so that Koa and other middleware do not turn it into JSON.
+ * It passes for a `Readable`, so that Koa and other middleware treat it as a file, but it has no bytes to read.
  *
  * @example
  * ```ts
@@ -66,11 +68,17 @@ export class DownloadResponse extends Stream {
     checkValue('DownloadResponse', 'file', file, aFile);
     this.file = file as DownloadFile;
     this.options = checkDownloadOptions('DownloadResponse', options);
+    rememberMaker(this);
   }
 
-  /** Always throws. Koa calls it only if nothing has delivered the download. */
-  override pipe(): never {
-    return notDelivered();
+  /**
+   * For middleware that does `ctx.body = ctx.body.pipe(target)`. The bytes follow when the download is sent.
+   * It throws if nothing is there to deliver the download.
+   */
+  override pipe<Target extends NodeJS.WritableStream>(target?: Target): Target {
+    if (!target) return notDelivered();
+    notePipe(this, target as NodeJS.WritableStream as Writable);
+    return target;
   }
 
   /** Keeps paths and URLs out of anything that serialises `ctx.body`. */
@@ -78,6 +86,9 @@ export class DownloadResponse extends Stream {
     return '[DownloadResponse]';
   }
 }
+
+// Its type stays `Stream`, so that no member of a subclass collides with one of `Readable`.
+Object.setPrototypeOf(DownloadResponse.prototype, UNREAD_STREAM);
 
 export function checkDownloadOptions(owner: string, options: Loose<DownloadOptions>): DownloadOptions {
   if (options === NO_OPTIONS) return NO_OPTIONS;

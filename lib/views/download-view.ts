@@ -46,7 +46,8 @@ export function downloadView<State = DefaultState, Custom = DefaultContext>(
     const state = RequestState.of(ctx);
     state.connect();
     return state.run(NO_OPTIONS, async () => {
-      const { body, status } = ctx;
+      const body: unknown = ctx.body;
+      const { status } = ctx;
       let found: Resolved | FileSource;
       try {
         found = await resolve(ctx);

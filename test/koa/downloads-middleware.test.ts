@@ -11,7 +11,7 @@ import {
   LocalFile,
   MemoryStorage,
 } from '../../lib/index.js';
-import { afterwards, beforehand, http2Session, KOAS, serve, serveOn } from '../helpers/app.js';
+import { afterwards, beforehand, http2Session, KOAS, serveOn } from '../helpers/app.js';
 import { until } from '../helpers/client.js';
 import { folder, noise, plainFile } from '../helpers/files.js';
 

@@ -1,11 +1,11 @@
-// Gives each kind of plan the body that Koa will send.
-import { STATUS_CODES } from 'node:http';
-import { Readable } from 'node:stream';
+// Opens the content that a plan asks for, as the body that Koa will send.
+import type { Readable } from 'node:stream';
+import type { AsyncContext } from '../../async-context.js';
 import type { Allowances, Snapshot } from '../../files/snapshot.js';
 import { readSnapshot } from '../../files/take-snapshot.js';
 import type { HeaderFields } from '../../http/header-fields.js';
-import { asciiUrl } from '../../http/url.js';
 import type { Plan } from '../../response/plan.js';
+import type { Reader } from '../../streams/reader.js';
 import { throttled } from '../../streams/throttle.js';
 import type { Scope } from '../scope.js';
 import { BodyStream } from './body-stream.js';
@@ -13,7 +13,7 @@ import { frameRanges } from './multipart-ranges.js';
 
 /** What carrying out a plan has produced. */
 export interface Payload {
-  readonly body: Buffer | Readable | '';
+  readonly body: Buffer | Readable;
   readonly length?: number | undefined;
   /** Headers in addition to the plan's. */
   readonly headers?: HeaderFields | undefined;
@@ -23,25 +23,12 @@ export interface Payload {
 
 export interface Opening {
   readonly scope: Scope;
+  readonly routeContext: AsyncContext;
   readonly snapshot: Snapshot;
   readonly allowances: Allowances;
   readonly limitRate: number | false | undefined;
   /** Handles a failure after the first byte, when it is too late for an error status. */
   readonly onFailure: (error: unknown, body: Readable) => void;
-}
-
-/** The payload of a plan that needs nothing more from the file. */
-export function emptyPayload(plan: Plan): Payload {
-  // Of all empty bodies, only the string passes through koa-compress 5 and @koa/etag 5 unchanged.
-  if (plan.kind === 'offload') return { body: '', length: 0, pointer: plan.offloadHeaders };
-  if (plan.kind === 'head') return { body: Readable.from([]), length: plan.length };
-  if (plan.status === 304) return { body: Buffer.alloc(0) };
-  const body = Buffer.from(STATUS_CODES[plan.status] ?? '');
-  return { body, length: body.length, headers: { 'Content-Type': 'text/plain; charset=utf-8' } };
-}
-
-export function redirectPayload(url: string): Payload {
-  return { body: '', length: 0, pointer: { Location: asciiUrl(url) } };
 }
 
 /** Opens the file and reads its first bytes, so that a source that fails at once gives an ordinary error. */
@@ -54,7 +41,7 @@ export async function contentPayload(
     readSnapshot(snapshot, scope, { range, ...allowances }),
   );
   const { length, headers } = framed;
-  const source = await framed.open();
+  const source = readIn(opening.routeContext, await framed.open());
   const reader = limitRate ? throttled(source, limitRate) : source;
   scope.defer(() => reader.close());
   let first: Buffer | undefined;
@@ -77,6 +64,13 @@ export async function contentPayload(
     if (result === 'aborted') abort(body);
   });
   return { body, length, headers };
+}
+
+function readIn(context: AsyncContext, reader: Reader): Reader {
+  return {
+    read: (lend) => context.run(() => reader.read(lend)),
+    close: () => context.run(() => reader.close()),
+  };
 }
 
 /** Middleware may be waiting for `end` or `error`, and would wait for ever after a silent close. */

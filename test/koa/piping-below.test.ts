@@ -1,0 +1,70 @@
+// Middleware below ours pipes a download on, before it has any bytes.
+import { pipeline, Transform, Writable } from 'node:stream';
+import { buffer } from 'node:stream/consumers';
+import { pipeline as pipelineAsync } from 'node:stream/promises';
+import { createGzip, gunzipSync } from 'node:zlib';
+import test from 'ava';
+import { downloads, downloadView } from '../../lib/index.js';
+import { afterwards, KOAS, serveOn } from '../helpers/app.js';
+import { until } from '../helpers/client.js';
+import { plainFile } from '../helpers/files.js';
+
+const view = downloadView((ctx) => plainFile('ab'.repeat(Number(ctx.path.slice(1)))));
+const mapping = (map) =>
+  new Transform({ transform: (chunk, _encoding, done) => done(null, map(String(chunk))) });
+
+for (const [koa, Koa] of KOAS) {
+  test(`${koa}: the bytes pass through each pipe in turn, and a pipe without content ends`, async (t) => {
+    let ended = 0;
+    const upper = afterwards((ctx) => {
+      ctx.body = ctx.body.pipe(mapping((text) => text.toUpperCase())).on('end', () => ended++);
+    });
+    const dashes = afterwards((ctx) => {
+      ctx.body = pipeline(
+        ctx.body,
+        mapping((text) => text.replaceAll('B', '-')),
+        () => {},
+      );
+    });
+    const app = await serveOn(Koa, t, downloads(), dashes, upper, view);
+    for (const count of [2, 200_000]) {
+      t.like(await app.get(`/${count}`), {
+        status: 200,
+        text: 'A-'.repeat(count),
+        headers: { etag: '"v1"' },
+      });
+    }
+    t.like(await app.get('/2', { range: 'bytes=1-' }), { status: 206, text: '-A-' });
+    t.is((await app.get('/2', { 'if-none-match': '"v1"' })).status, 304);
+    await until(() => ended === 4 && app.outcomes.length === 4);
+    t.deepEqual(
+      app.outcomes.map(({ result }) => result),
+      ['completed', 'completed', 'partial', 'skipped'],
+    );
+    t.deepEqual(app.errors, []);
+  });
+
+  test(`${koa}: a compressor's pipe gets the whole file, whatever range was asked for`, async (t) => {
+    const gzip = afterwards((ctx) => {
+      ctx.set('Content-Encoding', 'gzip');
+      ctx.body = ctx.body.pipe(createGzip());
+    });
+    const response = await (await serveOn(Koa, t, downloads(), gzip, view)).get('/2', { range: 'bytes=1-' });
+    t.deepEqual([response.status, String(gunzipSync(response.body))], [200, 'abab']);
+  });
+
+  test(`${koa}: middleware that waits for the bytes is told where it belongs`, async (t) => {
+    const sink = () => new Writable({ write: (_chunk, _encoding, done) => done() });
+    for (const read of [buffer, (body) => pipelineAsync(body, sink())]) {
+      const app = await serveOn(
+        Koa,
+        t,
+        downloads(),
+        afterwards((ctx) => read(ctx.body)),
+        view,
+      );
+      t.is((await app.get('/2')).status, 500);
+      t.like(app.errors, [{ code: 'NOT_DELIVERED' }]);
+    }
+  });
+}
