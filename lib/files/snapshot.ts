@@ -55,6 +55,11 @@ export interface Snapshot {
   readonly isExecutable?: boolean;
   /** Text that only exactly this content has, within this process. It is undefined if a change could go unnoticed. */
   identity?(): string | undefined;
+  /**
+   * Lets several reads find this version, even if the file is replaced or appended to between them. That lasts until
+   * the returned function is called, which must happen exactly once.
+   */
+  readonly keepOpen?: ((allowances: Allowances) => Promise<() => void>) | undefined;
   /** Opens this version, or rejects with `FileChangedError`. */
   read(scope: SourceScope, options: ReadOptions): Promise<Reader>;
 }

@@ -85,9 +85,11 @@ export async function snapshotFromStat(
 
 /** `info` is the very object that `stat()` returned. `open()` gets it back unconverted. */
 function snapshotThatOpens(file: FileSource, kind: SourceKind, info: FileInfo): Snapshot {
+  const builtIn = described.get(info)?.snapshot;
   return {
     info: toFileInfo(info),
-    relay: described.get(info)?.snapshot.relay,
+    relay: builtIn?.relay,
+    keepOpen: builtIn?.keepOpen?.bind(builtIn),
     async read(scope, { range, ...allowances }) {
       const options = Object.assign(new LazySignal(scope), { range, info, [ALLOWANCES]: allowances });
       try {

@@ -24,6 +24,7 @@ const INSTALLED = {
   'default-jdk-headless': () => which('java') && which('javac'),
   'test/heavy': () => existsSync('test/heavy/node_modules'),
   aria2: () => which('aria2c'),
+  zsync: () => which('zsync') && which('zsyncmake'),
   curl: () => which('curl'),
   'docker-compose': () => which('docker-compose'),
   python3: () => which('python3'),

@@ -1,9 +1,10 @@
 import { isPlaceholderTime } from '../../http/validators.js';
 import { bytesReader, sharedBytesReader, type Reader } from '../../streams/reader.js';
 import type { FileInfo } from '../file-info.js';
-import type { Intent, ReadOptions, Snapshot, SourceScope } from '../snapshot.js';
+import type { Allowances, Intent, ReadOptions, Snapshot, SourceScope } from '../snapshot.js';
 import { diskEtag, locateAndPlace, type Placed } from './disk-etag.js';
-import { fingerprintOf, openDiskReader } from './disk-reader.js';
+import { DiskReader } from './disk-reader.js';
+import { fingerprintOf, openVersion, type OpenFile } from './open-file.js';
 import { COARSE_TICK_MS, offer, readWhole, recall, SMALL_FILE_BYTES } from './small-file-cache.js';
 
 const FINE_TICK_MS = 20;
@@ -31,6 +32,7 @@ class DiskSnapshot implements Snapshot {
   readonly info: FileInfo;
   readonly #found: Placed;
   readonly #cacheKey: string | undefined;
+  #kept: OpenFile | undefined;
 
   constructor(found: Placed, cacheKey: string | undefined) {
     const { size, mtimeMs } = found.stats;
@@ -59,16 +61,24 @@ class DiskSnapshot implements Snapshot {
     return isSettled ? `disk ${dev} ${ino} ${size} ${mtimeMs} ${ctimeMs} ${path}` : undefined;
   }
 
+  async keepOpen({ allowGrowth = false }: Allowances): Promise<() => void> {
+    const file = await openVersion(this.#found, allowGrowth);
+    this.#kept = file;
+    return () => file.release();
+  }
+
   async read(_scope: SourceScope, { range, allowGrowth = false }: ReadOptions): Promise<Reader> {
     const found = this.#found;
     const key = this.#cacheKey;
-    const { start, end } = range ?? { start: 0, end: found.stats.size - 1 };
+    const start = range?.start ?? 0;
+    const end = Math.min(range?.end ?? Infinity, found.stats.size - 1);
+    if (this.#kept?.isOpen) return new DiskReader(this.#kept.retain(), { start, end });
     const cached = key === undefined ? undefined : recall(key, found.stats);
     if (cached) return sharedBytesReader(cached.subarray(start, end + 1));
     const bytes = found.stats.size <= SMALL_FILE_BYTES ? await this.#readSmall() : undefined;
     if (bytes) return bytesReader(range ? bytes.subarray(start, end + 1) : bytes, SMALL_FILE_BYTES);
-    // The file is large, or it was touched while it was read whole. The reader decides whether that was harmless.
-    return openDiskReader(found, { start, end }, allowGrowth);
+    // The file is large, or it was touched while it was read whole. Opening it shows whether that was harmless.
+    return new DiskReader(await openVersion(found, allowGrowth), { start, end });
   }
 
   async #readSmall(): Promise<Buffer | undefined> {

@@ -54,7 +54,7 @@ function forget(path: string): void {
 
 /**
  * Reads the version that was located. It returns `undefined` if anything has happened to the file since. Whether
- * that was harmless is for `openDiskReader` to decide, as for a file of any size.
+ * that was harmless is for `openVersion` to decide, as for a file of any size.
  */
 export async function readWhole({ path, stats }: Located): Promise<Buffer | undefined> {
   const bytes = Buffer.allocUnsafe(stats.size);

@@ -27,10 +27,10 @@ export function frameRanges(
   }
 
   const boundary = randomUUID();
-  const parts = ranges.map((range, index) => {
+  const parts = ranges.map((range) => {
     const fields = `Content-Type: ${contentType}\r\nContent-Range: ${contentRange(range, size)}`;
-    const delimiter = index === 0 ? `--${boundary}` : `\r\n--${boundary}`;
-    return { range, head: Buffer.from(`${delimiter}\r\n${fields}\r\n\r\n`) };
+    // The line break is optional before the first boundary, but without it zsync asks again for ever.
+    return { range, head: Buffer.from(`\r\n--${boundary}\r\n${fields}\r\n\r\n`) };
   });
   const tail = Buffer.from(`\r\n--${boundary}--\r\n`);
   async function* readers(): AsyncGenerator<Reader, void> {

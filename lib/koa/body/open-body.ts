@@ -37,6 +37,9 @@ export async function contentPayload(
   opening: Opening,
 ): Promise<Payload> {
   const { scope, snapshot, allowances, limitRate, onFailure } = opening;
+  // Each range is read when its turn comes. By then, the path may lead to another version of the file.
+  const hasSeveralRanges = plan.ranges !== undefined && plan.ranges.length > 1;
+  if (hasSeveralRanges && snapshot.keepOpen) scope.defer(await snapshot.keepOpen(allowances));
   const framed = frameRanges(plan, snapshot.info.size, (range) =>
     readSnapshot(snapshot, scope, { range, ...allowances }),
   );

@@ -1,0 +1,122 @@
+import { crc32 } from 'node:zlib';
+import { FileChangedError } from '../../errors.js';
+import { diskError } from './disk-error.js';
+import { close, fstat, open, read } from './fs-calls.js';
+import { hasGrown, isSameVersion, type Located, type Version } from './locate.js';
+
+// Appending to a file leaves the sent bytes valid, and rewriting it does not. A checksum of everything would tell
+// them apart exactly, but would cost half as much again as sending. So only these two parts are compared.
+const HEAD_BYTES = 1024 * 1024;
+const TAIL_BYTES = 4096;
+
+/**
+ * An open descriptor for one version of a file, which outlasts a rename or a deletion. Several readers may share it.
+ * It is closed when its opener and each caller of `retain()` have called `release()`.
+ */
+export class OpenFile {
+  readonly #fd: number;
+  readonly #stats: Version;
+  readonly #tail: number;
+  /** The first stretches that were read, up to `HEAD_BYTES` in all. */
+  readonly #head: { readonly position: number; length: number; checksum: number }[] = [];
+  #headBytes = 0;
+  #users = 1;
+
+  constructor(fd: number, stats: Version, tail: number) {
+    this.#fd = fd;
+    this.#stats = stats;
+    this.#tail = tail;
+  }
+
+  get isOpen(): boolean {
+    return this.#users > 0;
+  }
+
+  retain(): this {
+    this.#users++;
+    return this;
+  }
+
+  release(): void {
+    this.#users--;
+    if (this.#users === 0) close(this.#fd);
+  }
+
+  /** Returns the part of `buffer` that was filled. */
+  async read(buffer: Buffer, length: number, position: number): Promise<Buffer> {
+    const bytes = buffer.subarray(0, await read(this.#fd, buffer, length, position));
+    if (this.#headBytes < HEAD_BYTES) this.#addToHead(bytes, position);
+    return bytes;
+  }
+
+  /** Whether the bytes of the version that was opened have changed. */
+  async wasRewritten(): Promise<boolean> {
+    const fd = this.#fd;
+    const before = this.#stats;
+    const now = await fstat(fd);
+    if (!isSameVersion(before, now) && !hasGrown(before, now)) return true;
+    // A new ctime alone may mean a harmless rename, or a writer that has set the old mtime again.
+    if (now.size === before.size && now.ctimeMs === before.ctimeMs) return false;
+    if ((await tailChecksum(fd, before)) !== this.#tail) return true;
+    for (const { position, length, checksum } of this.#head) {
+      if ((await checksumAt(fd, position, length)) !== checksum) return true;
+    }
+    return false;
+  }
+
+  #addToHead(bytes: Buffer, position: number): void {
+    let stretch = this.#head.at(-1);
+    if (!stretch || stretch.position + stretch.length !== position) {
+      stretch = { position, length: 0, checksum: 0 };
+      this.#head.push(stretch);
+    }
+    const part = bytes.subarray(0, HEAD_BYTES - this.#headBytes);
+    stretch.checksum = crc32(part, stretch.checksum);
+    stretch.length += part.length;
+    this.#headBytes += part.length;
+  }
+}
+
+/** Opens the version of a file that was located. It refuses any other, except a longer one if `allowGrowth` is set. */
+export function openVersion(found: Located, allowGrowth: boolean): Promise<OpenFile> {
+  const { path, stats } = found;
+  return withDescriptor(path, async (fd) => {
+    const [now, tail] = await Promise.all([fstat(fd), tailChecksum(fd, stats)]);
+    const isAcceptable = isSameVersion(stats, now) || (allowGrowth && hasGrown(stats, now));
+    const hasOtherTail = found.fingerprint !== undefined && found.fingerprint !== tail;
+    if (!isAcceptable || hasOtherTail) throw new FileChangedError();
+    return new OpenFile(fd, stats, tail);
+  });
+}
+
+/** A checksum of the file's last bytes. */
+export function fingerprintOf({ path, stats }: Located): Promise<number> {
+  return withDescriptor(path, async (fd) => {
+    const tail = await tailChecksum(fd, stats);
+    close(fd);
+    return tail;
+  });
+}
+
+/** Closes the descriptor if `use` fails. Otherwise that is left to `use`. */
+async function withDescriptor<Value>(path: string, use: (fd: number) => Promise<Value>): Promise<Value> {
+  let fd: number | undefined;
+  try {
+    fd = await open(path);
+    return await use(fd);
+  } catch (error) {
+    if (fd !== undefined) close(fd);
+    throw diskError(error);
+  }
+}
+
+function tailChecksum(fd: number, { size }: Version): Promise<number> {
+  return checksumAt(fd, Math.max(0, size - TAIL_BYTES), Math.min(size, TAIL_BYTES));
+}
+
+async function checksumAt(fd: number, position: number, length: number): Promise<number> {
+  if (length === 0) return 0;
+  const buffer = Buffer.allocUnsafe(length);
+  const bytesRead = await read(fd, buffer, length, position);
+  return crc32(buffer.subarray(0, bytesRead));
+}
