@@ -3,15 +3,16 @@ import { aString, checkOptions, checkValue, required, type Rule, type Rules } fr
 import type { ByteRange } from '../http/range.js';
 import {
   contentReader,
-  isAsyncIterable,
   isBlob,
   isInMemory,
+  isStreamed,
   toBuffer,
   type BlobLike,
   type Chunks,
   type Content,
 } from '../streams/from-content.js';
 import { discard, hold, streamSpent } from '../streams/given-stream.js';
+import type { PipeableStream } from '../streams/piped-stream.js';
 import { bytesReader, type Reader } from '../streams/reader.js';
 import { nextTurn } from '../timers.js';
 import { BuiltInFile, SNAPSHOT } from './built-in-file.js';
@@ -24,11 +25,12 @@ export type ContentFactory = (options: { signal: AbortSignal | undefined }) => C
 /** Text, bytes or a Blob (these support ranges), a stream (sent only once), or a function that generates content. */
 export type VirtualContent = string | Uint8Array | Blob | AsyncIterable<Uint8Array | string> | ContentFactory;
 
-/** All that {@link VirtualFile} accepts: also an `ArrayBuffer`, and a function that returns any kind of content. */
+/** All that {@link VirtualFile} accepts: also an `ArrayBuffer`, an older stream, and a function that returns any kind of content. */
 export type VirtualInput =
   | VirtualContent
   | ArrayBuffer
   | BlobLike
+  | PipeableStream
   | ((options: { signal: AbortSignal | undefined }) => Content | Promise<Content>);
 
 /** Options for {@link VirtualFile}. Text, bytes and a Blob know their own size. Text and bytes get a hash as ETag. */
@@ -41,8 +43,7 @@ const RULES: Rules<VirtualFileOptions> = { name: required(aString), ...FILE_INFO
 
 const CONTENT: Rule = {
   expected: 'text, bytes, a Blob, a stream, or a function that returns one of these or an iterable',
-  test: (value) =>
-    isInMemory(value) || isBlob(value) || typeof value === 'function' || isAsyncIterable(value),
+  test: (value) => isInMemory(value) || isBlob(value) || typeof value === 'function' || isStreamed(value),
 };
 
 /**

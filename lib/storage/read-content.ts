@@ -7,7 +7,7 @@ import { ignore } from '../errors.js';
 import { MEDIA_TYPE, typeOfName } from '../http/content-type.js';
 import { canRunScript } from '../http/sandbox.js';
 import { NodeStreamReader } from '../streams/from-node-stream.js';
-import { contentReader, isAsyncIterable, isBlob, isInMemory, type Content } from '../streams/from-content.js';
+import { contentReader, isBlob, isInMemory, isStreamed, type Content } from '../streams/from-content.js';
 import { checkWhole, discard, hold, isSpent, streamSpent } from '../streams/given-stream.js';
 import type { Reader } from '../streams/reader.js';
 import { SAVE_RULES, type SaveContent, type SaveOptions } from './storage.js';
@@ -18,7 +18,7 @@ const QUIET_MS = 500;
 
 const CONTENT: Rule = {
   expected: 'text, bytes or a stream, or a Blob',
-  test: (value) => isInMemory(value) || isBlob(value) || isAsyncIterable(value),
+  test: (value) => isInMemory(value) || isBlob(value) || isStreamed(value),
 };
 
 export const ALREADY_READ =

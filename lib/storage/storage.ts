@@ -2,13 +2,19 @@ import { isRecord, type Rule, type Rules } from '../check-options.js';
 import type { DownloadFile, FileSource } from '../files/file-source.js';
 import { FILE_INFO_RULES } from '../files/file-info.js';
 import type { BlobLike } from '../streams/from-content.js';
+import type { PipeableStream } from '../streams/piped-stream.js';
 
 /** What every storage can save: text (as UTF-8), bytes, or a stream of any length. */
 export type StorageContent = string | Uint8Array | AsyncIterable<Uint8Array>;
 
-/** What the built-in storages and `saveUpload` accept: also a Blob, a File, a web stream, or a generator of text. */
+/** What the built-in storages and `saveUpload` accept: also a Blob, a File, a web or older stream, or a generator of text. */
 export type SaveContent =
-  StorageContent | ArrayBuffer | BlobLike | AsyncIterable<Uint8Array | string> | { getReader(): unknown };
+  | StorageContent
+  | ArrayBuffer
+  | BlobLike
+  | AsyncIterable<Uint8Array | string>
+  | PipeableStream
+  | { getReader(): unknown };
 
 /** Options for {@link Storage.save}. */
 export interface SaveOptions {

@@ -4,7 +4,8 @@ import { types } from 'node:util';
 import { isRecord, isTextOrBytes } from '../check-options.js';
 import { IteratorReader } from './from-iterator.js';
 import { NodeStreamReader } from './from-node-stream.js';
-import { checkWhole, discard, hold, isWebStream } from './given-stream.js';
+import { checkWhole, discard, hold, isWebStream, takeStandIn } from './given-stream.js';
+import { isPipeable, type PipeableStream } from './piped-stream.js';
 import { bytesReader, type Reader } from './reader.js';
 
 /** A stream, or any iterable, of bytes or text. Text is sent as UTF-8. */
@@ -22,7 +23,7 @@ export interface BlobLike {
   arrayBuffer(): Promise<ArrayBuffer>;
 }
 
-export type Content = string | Uint8Array | ArrayBuffer | BlobLike | Chunks;
+export type Content = string | Uint8Array | ArrayBuffer | BlobLike | Chunks | PipeableStream;
 
 const BLOB_STEP_BYTES = 1024 * 1024;
 
@@ -32,6 +33,11 @@ export function isAsyncIterable(value: unknown): value is AsyncIterable<unknown>
 
 export function isIterable(value: unknown): value is Iterable<unknown> {
   return typeof value === 'object' && value !== null && Symbol.iterator in value;
+}
+
+/** Whether it is a stream of any kind, or an async generator. */
+export function isStreamed(value: unknown): boolean {
+  return isAsyncIterable(value) || isPipeable(value);
 }
 
 // This checks the shape, because `instanceof` fails across realms and for polyfills.
@@ -56,12 +62,19 @@ export function contentReader(content: Content): Reader {
   checkWhole(content, 'this one was read before we could send it. Give VirtualFile a function that makes it');
   if (content instanceof Readable && !content.readableObjectMode) return new NodeStreamReader(content);
   if (isWebStream(content)) return new IteratorReader(webChunks(content));
+  hold(content);
+  const standIn = takeStandIn(content);
+  if (standIn) {
+    return new IteratorReader(standIn[Symbol.asyncIterator](), () => {
+      standIn.destroy();
+      discard(content);
+    });
+  }
   if (!isAsyncIterable(content) && !isIterable(content)) {
     throw new TypeError(
       `Content must be text, bytes, a Blob, a stream or an iterable, not ${typeof content}`,
     );
   }
-  hold(content);
   const iterator = isAsyncIterable(content) ? content[Symbol.asyncIterator]() : content[Symbol.iterator]();
   return new IteratorReader(iterator, () => discard(content));
 }

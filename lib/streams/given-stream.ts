@@ -3,6 +3,7 @@ import { isErrored, isReadable, Readable } from 'node:stream';
 import destroy from 'destroy';
 import { isRecord } from '../check-options.js';
 import { DownloadError, ignore } from '../errors.js';
+import { isOnlyPipeable, isPipeable, mayHaveLostBytes, standInFor } from './piped-stream.js';
 
 /** A stream from Node, or from readable-stream (archiver), minipass (tar) or streamx (tar-stream). */
 type AnyStream = Pick<Readable, 'on'> & Partial<Readable> & { readonly emittedEnd?: boolean };
@@ -10,11 +11,15 @@ type AnyStream = Pick<Readable, 'on'> & Partial<Readable> & { readonly emittedEn
 /** Only Node's own streams reliably remember an error that came before the first read. */
 const earlyErrors = new WeakMap<object, unknown>();
 
-// These check the shape, because `instanceof` fails for streams from packages and for polyfills.
+/** What is read in place of each stream that can only be piped. It is removed when somebody takes it. */
+const standIns = new WeakMap<object, Readable>();
+const taken = new WeakSet<object>();
+
 function isStream(value: unknown): value is AnyStream {
-  return isRecord(value) && typeof value.pipe === 'function' && typeof value.on === 'function';
+  return isPipeable(value);
 }
 
+// This checks the shape, because `instanceof` fails for polyfills.
 export function isWebStream(value: unknown): value is ReadableStream<unknown> {
   return isRecord(value) && typeof value.getReader === 'function';
 }
@@ -23,8 +28,18 @@ export function isWebStream(value: unknown): value is ReadableStream<unknown> {
 export function hold(content: unknown): void {
   if (!isStream(content)) return;
   content.on('error', (error) => earlyErrors.set(content, error));
+  if (isOnlyPipeable(content) && !standIns.has(content) && !isSpent(content)) {
+    standIns.set(content, standInFor(content));
+  }
   // A `data` listener, such as a progress counter, makes a stream flow without us.
-  if (content.readableFlowing && !isSpent(content)) content.pause?.();
+  if (content.readableFlowing && !standIns.has(content) && !isSpent(content)) content.pause?.();
+}
+
+/** Returns the stream to read in place of one that can only be piped. Call `hold` first. */
+export function takeStandIn(content: object): Readable | undefined {
+  const standIn = standIns.get(content);
+  if (standIns.delete(content)) taken.add(content);
+  return standIn;
 }
 
 /** Closes a stream that nobody will read. */
@@ -32,6 +47,7 @@ export function discard(content: unknown): void {
   if (isWebStream(content)) content.cancel().catch(ignore);
   if (!isStream(content)) return;
   content.on('error', ignore);
+  takeStandIn(content)?.destroy();
   if (content instanceof Readable) destroy(content);
   else content.destroy?.();
 }
@@ -53,6 +69,8 @@ export function isSpent(content: unknown): boolean {
     return Readable.isDisturbed(stream) && !isReadable(stream) && !isErrored(stream);
   }
   if (!isStream(content)) return false;
+  if (standIns.has(content)) return false;
+  if (taken.has(content) || (isOnlyPipeable(content) && mayHaveLostBytes(content))) return true;
   const { readableDidRead, readableEnded, readableFlowing, readable, destroyed, emittedEnd } = content;
   // A stream that was read and then paused is accepted, because the app may have skipped a header or put it back.
   // One that flows is not. Node makes the output of a child process flow when the child exits:
