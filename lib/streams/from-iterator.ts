@@ -1,3 +1,4 @@
+import { performance } from 'node:perf_hooks';
 import { types } from 'node:util';
 import { ignore } from '../errors.js';
 import { nextTurn } from '../timers.js';
@@ -5,14 +6,11 @@ import { CHUNK_BYTES, readerClosed, type Reader } from './reader.js';
 
 /** A source that keeps the event loop busy has its rows sent after this time, however few they are. */
 const MAX_BATCH_MS = 10;
-/** Reading the clock costs as much as a short row. After this many rows, it is read only once in this many. */
-const ROWS_PER_CLOCK_READ = 16;
 
 /** The time during which a batch waits for more rows. */
 interface BatchWindow {
   /** When to send the batch if the source never waits, so that the event loop gets no turn. */
   readonly deadline: number;
-  rows: number;
 }
 
 /**
@@ -38,6 +36,8 @@ export class IteratorReader implements Reader {
   #lastBatch: 'none' | 'short' | 'full' = 'none';
   /** Set while a `read()` waits. */
   #wake: (() => void) | undefined;
+  /** When the latest `read()` began to wait. */
+  #askedAt = 0;
   #window: BatchWindow | undefined;
 
   constructor(iterator: AsyncIterator<unknown> | Iterator<unknown>, onClose?: () => void) {
@@ -52,6 +52,7 @@ export class IteratorReader implements Reader {
     if (this.#length === 0 && !this.#end) {
       await new Promise<void>((resolve) => {
         this.#wake = resolve;
+        this.#askedAt = performance.now();
         if (!this.#isPulling) void this.#pull();
       });
     }
@@ -104,14 +105,13 @@ export class IteratorReader implements Reader {
     // The last window closed while this item was awaited, and no `read()` needs a new one yet.
     if (!this.#wake) return 'send';
     this.#window ??= this.#openWindow();
-    const row = this.#window.rows++;
-    const readsClock = row < ROWS_PER_CLOCK_READ || row % ROWS_PER_CLOCK_READ === 0;
-    return readsClock && performance.now() > this.#window.deadline ? 'send' : 'wait';
+    // The clock is read after every row, because quick rows say nothing about how long the next ones will take.
+    return performance.now() > this.#window.deadline ? 'send' : 'wait';
   }
 
   /** The window closes as soon as the source waits for I/O, because only then does the event loop turn. */
   #openWindow(): BatchWindow {
-    const window = { deadline: performance.now() + MAX_BATCH_MS, rows: 0 };
+    const window = { deadline: this.#askedAt + MAX_BATCH_MS };
     void nextTurn().then(() => {
       if (this.#window === window) this.#flush();
     });

@@ -76,3 +76,18 @@ test('the rows of a generator that never waits reach the client before it ends',
   response.removeAllListeners('readable');
   t.regex((await finish(response)).text, /yes$/);
 });
+
+for (const quickRows of [0, 19, 1000]) {
+  test(`slow rows are not held back after ${quickRows} quick ones`, async (t) => {
+    const chunks = await chunksOf(function* () {
+      for (let row = 0; row < quickRows; row++) yield 'q';
+      for (let row = 0; row < 5; row++) {
+        // This blocks for longer than a batch may wait, as a synchronous database driver does.
+        Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 15);
+        yield 'S';
+      }
+    });
+    const slowRows = chunks.map((chunk) => String(chunk).replaceAll('q', '')).filter(Boolean);
+    t.deepEqual(slowRows, ['S', 'S', 'S', 'S', 'S']);
+  });
+}
