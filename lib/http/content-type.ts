@@ -11,10 +11,35 @@ export const UNKNOWN_TYPE = 'application/octet-stream';
 
 const CHARSET = / *; *charset=(?:"[^"]*"|[^;]*)/i;
 
+/** The extensions that mime-types 3.0 lacks, or for which it gives a type that browsers save instead of showing. */
+const USUAL_TYPES = new Map([
+  ['flac', 'audio/flac'],
+  ['jfif', 'image/jpeg'],
+  ['pjp', 'image/jpeg'],
+  ['pjpeg', 'image/jpeg'],
+  ['jsonl', 'application/jsonl'],
+  ['ndjson', 'application/x-ndjson'],
+  ['arrow', 'application/vnd.apache.arrow.file'],
+  ['arrows', 'application/vnd.apache.arrow.stream'],
+  ['avro', 'application/avro'],
+  ['parquet', 'application/vnd.apache.parquet'],
+  ['sqlite', 'application/vnd.sqlite3'],
+  ['sqlite3', 'application/vnd.sqlite3'],
+  ['lz', 'application/x-lzip'],
+  ['lz4', 'application/x-lz4'],
+  ['tbz2', 'application/x-bzip2'],
+  ['tgz', 'application/gzip'],
+  ['txz', 'application/x-xz'],
+  ['tzst', 'application/zstd'],
+  ['zst', 'application/zstd'],
+]);
+
 /** The type that a name's extension stands for. */
 export function typeOfName(name: string): string | undefined {
   const dot = name.lastIndexOf('.');
-  return dot === -1 ? undefined : mime.types[name.slice(dot + 1).toLowerCase()];
+  if (dot === -1) return undefined;
+  const extension = name.slice(dot + 1).toLowerCase();
+  return USUAL_TYPES.get(extension) ?? mime.types[extension];
 }
 
 /** Looks a name up in a map of extensions, written with or without their dot. The longest match wins. */
