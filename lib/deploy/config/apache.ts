@@ -14,6 +14,8 @@ export function apache(site: Site): Lines {
     `ProxyPass / ${app}/ nocanon`,
     'AllowEncodedSlashes NoDecode',
     'ProxyPreserveHost On',
+    '# mod_deflate and mod_brotli add a suffix to the ETag. The app needs its own ETag back to answer 304.',
+    `RequestHeader edit* If-None-Match '"([^"]*)-(gzip|br)"' '"$1-$2", "$1"'`,
     '',
     "# For xSendfile({ mediaRoot, server: 'apache' }). No URL leads to this folder.",
     'XSendFile On',

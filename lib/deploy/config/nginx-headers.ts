@@ -20,6 +20,7 @@ export const RESTORED = [
   'X-Robots-Tag',
   'Content-Language',
   'Repr-Digest',
+  'Digest',
   ...CORS,
 ];
 

@@ -73,7 +73,8 @@ export async function doctor(url: string | URL, options: DoctorOptions = {}): Pr
     } else if (isPresigned) {
       notes.push('The URL redirects to a presigned one, which was not followed.');
     } else {
-      found.push(nosniffFault(first), await rangeFault(first, get), await revalidationFault(first, get));
+      found.push(nosniffFault(first), await rangeFault(first, get));
+      found.push((await revalidationFault(first, get)) ?? (await compressedRevalidationFault(get)));
       if (lacksSandbox(first)) notes.push('It is shown inline without a CSP sandbox, so it can run script.');
     }
     if (!notArrived && isShared(first)) {
@@ -143,6 +144,15 @@ async function revalidationFault({ headers }: Start, get: Get): Promise<Fault | 
   return status === 304
     ? undefined
     : fault('revalidation-broken', `Revalidation of an unchanged file gets ${status}, not 304.`);
+}
+
+/** A proxy does not compress a range, so only a request like a browser's shows what compression does to the ETag. */
+async function compressedRevalidationFault(get: Get): Promise<Fault | undefined> {
+  const getAsBrowser: Get = (extra) => get({ range: '', 'accept-encoding': 'gzip, br', ...extra });
+  const whole = await getAsBrowser();
+  if (whole.status !== 200 || !whole.headers['content-encoding']) return undefined;
+  const found = await revalidationFault(whole, getAsBrowser);
+  return found && fault(found.code, `${found.problem} This happens only when the download is compressed.`);
 }
 
 function cacheFault({ headers }: Start): Fault {

@@ -17,7 +17,7 @@ const FIXES = {
   'ranges-broken':
     'Let Range and If-Range through every proxy, do not compress downloads, and remove "max_ranges 0". A stream or a generator cannot serve ranges, but text, bytes and a Blob can.',
   'revalidation-broken':
-    'Let ETag, Last-Modified and the If- headers through every proxy, and remove "etag off" and "if_modified_since off". For a stream or a generator, set the etag option.',
+    'Let ETag, Last-Modified and the If- headers through every proxy, and remove "etag off" and "if_modified_since off". In Apache with mod_deflate, add the RequestHeader line from "koa-downloadview config". For a stream or a generator, set the etag option.',
   'nosniff-lost':
     'In nginx, put "add_header X-Content-Type-Options $upstream_http_x_content_type_options;" in the internal location. In Caddy, use copy_response_headers.',
   'publicly-cacheable':

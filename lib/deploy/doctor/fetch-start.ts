@@ -11,10 +11,11 @@ export interface Start {
 /** How many bytes are requested. No more are read if the server sends the whole file. */
 const START_BYTES = 2048;
 
-/** Makes one GET request and reads the start of its response. It follows no redirect. */
+/** Makes one GET request and reads the start of its response. It follows no redirect. An empty `range` sends none. */
 export function fetchStart(url: URL, headers: OutgoingHttpHeaders, timeoutMs: number): Promise<Start> {
   return new Promise((resolve, reject) => {
     const options = { headers: { range: `bytes=0-${START_BYTES - 1}`, ...headers }, agent: false };
+    if (options.headers.range === '') Reflect.deleteProperty(options.headers, 'range');
     const request = (url.protocol === 'https:' ? https : http).get(url, options, (response) => {
       let body = Buffer.alloc(0);
       const done = (): void => {
