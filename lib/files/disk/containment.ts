@@ -52,20 +52,15 @@ function climbsOut(root: string, path: string): boolean {
 // What the disk says
 
 /** Whether a folder is the root or is below it. Its symlinks have been followed, and the root's need not have been. */
-export async function isReallyWithin(
-  root: string,
-  realFolder: string,
-  realpath = batchedRealpath,
-): Promise<boolean> {
+export async function isReallyWithin(root: string, realFolder: string): Promise<boolean> {
   // Most roots are real paths already, and so need no call to the disk.
-  return isWithin(root, realFolder) || isWithin(await realpath(root), realFolder);
+  return isWithin(root, realFolder) || isWithin(await batchedRealpath(root), realFolder);
 }
 
 /** The real path of what `path` leads to, or `undefined` if that is neither the root nor below it. */
 export async function realPathWithin(root: string, path: string): Promise<string | undefined> {
-  // Batched calls wait for a timer. An app's tests may have faked the timers, and still save and delete files.
   const real = await fs.realpath(path);
-  return (await isReallyWithin(root, real, fs.realpath)) ? real : undefined;
+  return (await isReallyWithin(root, real)) ? real : undefined;
 }
 
 /** Follows the symlinks among the folders of `path`, as far as is needed to compare it with the root. */

@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { codeOf } from '../../errors.js';
 import { lengthOf, type ByteRange } from '../../http/range.js';
 import { readerClosed, type Reader } from '../../streams/reader.js';
@@ -55,7 +54,8 @@ export class ResumingReader implements Reader {
         if (!this.#isResumable(error)) throw error;
         this.#countFailure();
         if (this.#failures > MAX_RESUMES) throw error;
-        await sleep(backoffMs(this.#failures));
+        // An imported timer would stay fake for good if an app's tests had faked it when this module loaded.
+        await new Promise((resolve) => setTimeout(resolve, backoffMs(this.#failures)));
       }
     }
   }
