@@ -1,0 +1,3 @@
+import { downloads } from 'koa-downloadview';
+
+export default () => downloads();

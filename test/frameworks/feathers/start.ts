@@ -1,0 +1,5 @@
+import { app } from './app.js';
+
+export async function start() {
+  return app.callback();
+}
