@@ -3,13 +3,13 @@ import { mkdir, readdir, readFile, writeFile } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import test from 'ava';
 import { clientOf } from '../helpers/client.js';
-import { compile, examplesFolder, examplesOf, PAGES } from '../helpers/examples.js';
+import { compile, examplesFolder, examplesOf, KOA_PAGES, PAGES } from '../helpers/examples.js';
 import { freePort, launch } from '../helpers/programs.js';
 
 test('every TypeScript example compiles under strict', async (t) => {
   const folder = await examplesFolder(t);
   const files = [];
-  for (const page of PAGES) {
+  for (const page of KOA_PAGES) {
     for (const [at, code] of (await examplesOf(page)).entries()) {
       // Its package is in test/heavy, so azure.test.ts compiles it.
       if (code.includes('@azure/')) continue;

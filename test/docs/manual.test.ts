@@ -2,7 +2,7 @@
 // The checks of docs/x.md are in pages/x.ts. They share this process, and `-m 'x:*'` runs those of one page.
 import { readdir } from 'node:fs/promises';
 import test from 'ava';
-import { examplesOf, exampleWith, PAGES } from '../helpers/examples.js';
+import { examplesOf, exampleWith, KOA_PAGES } from '../helpers/examples.js';
 import { checks, covered, runExample, testedElsewhere } from '../helpers/manual.js';
 import { testWith } from '../helpers/programs.js';
 
@@ -22,7 +22,7 @@ for (const { title, page, marker, check, packages } of checks) {
 }
 
 test('no example is left out', async (t) => {
-  for (const page of PAGES) {
+  for (const page of KOA_PAGES) {
     const run = await Promise.all(covered.filter(([of]) => of === page).map((one) => exampleWith(...one)));
     t.deepEqual([...new Set(run)].sort(), (await examplesOf(page)).sort(), page);
   }

@@ -9,6 +9,9 @@ export const PAGES = [
   ...(await readdir('docs')).filter((name) => name.endsWith('.md')).map((name) => `docs/${name}`),
 ];
 
+/** The examples of docs/frameworks.md need packages of their own, so .ci/frameworks compiles and runs them. */
+export const KOA_PAGES = PAGES.filter((page) => page !== 'docs/frameworks.md');
+
 /** The examples of a page in one language. */
 export async function examplesOf(page, language = 'ts') {
   const blocks = (await readFile(page, 'utf8')).matchAll(/^```(\w+)\n(.*?)^```/gms);
