@@ -1,5 +1,4 @@
 import { randomUUID } from 'node:crypto';
-import type { Readable } from 'node:stream';
 import type { Request as KoaRequest } from 'koa';
 import { DownloadResponse, saveUpload } from 'koa-downloadview';
 import { Get, Path, Post, Request, Route } from 'tsoa';
@@ -8,7 +7,7 @@ import { findFile, storage } from '../files.js';
 @Route()
 export class FileController {
   @Get('files/{name}')
-  async file(@Path() name: string): Promise<Readable> {
+  async file(@Path() name: string): Promise<unknown> {
     return new DownloadResponse(findFile(name));
   }
 
