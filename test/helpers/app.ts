@@ -2,8 +2,10 @@ import { once } from 'node:events';
 import http from 'node:http';
 import http2 from 'node:http2';
 import Koa3 from 'koa';
-import Koa2 from 'koa2';
 import { clientOf } from './client.js';
+
+// With OLDEST_KOA=1, Koa 2 is the lowest version of the peer range, which test/heavy pins.
+const { default: Koa2 } = await import(process.env.OLDEST_KOA === '1' ? '../heavy/oldest-koa.js' : 'koa2');
 
 export const KOAS = [
   ['Koa 2', Koa2],

@@ -22,6 +22,9 @@ const assign = (file) => (ctx) => {
 const SENT = { status: 200, text: '0123456789', headers: { 'content-type': 'text/plain; charset=utf-8' } };
 const NO_TRACE = { 'content-disposition': undefined, etag: undefined, 'cache-control': undefined };
 
+// Koa's HTML page for a redirect differs between versions, and its plain text does not.
+const AS_TEXT = { accept: 'text/plain' };
+
 for (const [koa, Koa] of KOAS) {
   const serve = (t, ...middleware) => serveOn(Koa, t, ...middleware);
 
@@ -91,7 +94,7 @@ for (const [koa, Koa] of KOAS) {
         afterwards(act),
         downloadView(() => file),
       );
-      t.like(await app.get(), { ...expected, headers: NO_TRACE });
+      t.like(await app.get('/', AS_TEXT), { ...expected, headers: NO_TRACE });
       t.like(file, { stats: 0, opened: { length: 0 } });
     });
 
@@ -102,7 +105,7 @@ for (const [koa, Koa] of KOAS) {
         afterwards(act),
         downloadView(() => file),
       );
-      t.like(await app.get(), {
+      t.like(await app.get('/', AS_TEXT), {
         ...expected,
         complete: true,
         ...(expected.status >= 300 && { headers: NO_TRACE }),

@@ -1,0 +1,2 @@
+// Only a file in this folder can import the packages that are installed here.
+export { default } from 'oldest-koa';
