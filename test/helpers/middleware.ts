@@ -76,7 +76,8 @@ const ERROR_HANDLERS = {
 /** Each reports the status that it logs. */
 export const LOGGERS = {
   'koa-logger': (_app, report) => [
-    logger((_line, [_format, _method, _url, status]) => {
+    logger((_line, fields) => {
+      const status = fields[3];
       if (status) report(status);
     }),
   ],
