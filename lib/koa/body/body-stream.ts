@@ -1,7 +1,7 @@
 import { ServerResponse } from 'node:http';
 import { Readable } from 'node:stream';
-import { setImmediate } from 'node:timers/promises';
 import { ignore } from '../../errors.js';
+import { nextTurn } from '../../timers.js';
 import { BufferLender } from './buffer-pool.js';
 import { isPlainResponse } from './plain-response.js';
 import type { Reader } from '../../streams/reader.js';
@@ -17,7 +17,8 @@ export class BodyStream extends Readable {
   readonly #onFailure: (error: unknown) => void;
   #first: Buffer | undefined;
   #turnEnd = TURN_BYTES;
-  /** Set while the bytes go straight to the socket. */
+  /** The plain response that the stream was piped to first, for as long as that pipe stands. */
+  #response: ServerResponse | undefined;
   #lender: BufferLender | undefined;
 
   /**
@@ -32,26 +33,25 @@ export class BodyStream extends Readable {
     this.on('error', ignore);
   }
 
-  /** Bypasses the stream's own buffering if the target is a plain response and nobody else wants the bytes. */
+  /** The pipe is an ordinary one. But while a plain response is its only consumer, the bytes go past it. */
   override pipe<Target extends NodeJS.WritableStream>(
     target: Target,
     options?: { end?: boolean | undefined },
   ): Target {
-    const isUnread = this.#first !== undefined && this.readableFlowing === null && !this.destroyed;
-    const isDirect = isUnread && target instanceof ServerResponse && isPlainResponse(target);
-    if (!isDirect) return super.pipe(target, options);
-    if (options?.end !== false) this.once('end', () => target.end());
-    this.#lender = new BufferLender();
-    this.#pump(target, this.#lender).catch(this.#onFailure);
-    return target;
+    const isUnread = this.#first !== undefined && this.readableFlowing === null;
+    if (isUnread && target instanceof ServerResponse && isPlainResponse(target)) this.#response = target;
+    return super.pipe(target, options);
+  }
+
+  override unpipe(target?: NodeJS.WritableStream): this {
+    if (!target || target === this.#response) this.#response = undefined;
+    return super.unpipe(target);
   }
 
   override _read(): void {
-    if (!this.#lender) {
-      this.#next()
-        .then((chunk) => this.push(chunk ?? null))
-        .catch(this.#onFailure);
-    }
+    const response = this.#soleConsumer();
+    const next = response && this.#first ? this.#pump(response) : this.#next();
+    next.then((chunk) => this.push(chunk ?? null)).catch(this.#onFailure);
   }
 
   override _destroy(error: Error | null, done: (error: Error | null) => void): void {
@@ -60,16 +60,34 @@ export class BodyStream extends Readable {
     done(error);
   }
 
-  // If the client leaves, a wait here never ends. Only this stream refers to it, so both are garbage collected.
-  async #pump(res: ServerResponse, lender: BufferLender): Promise<void> {
+  /** The response, if nobody else listens to the stream, has paused it, or has changed what it gives. */
+  #soleConsumer(): ServerResponse | undefined {
+    const isUntouched = this.readableFlowing && this.readableLength === 0 && !this.readableEncoding;
+    return isUntouched && this.listenerCount('data') === 1 ? this.#response : undefined;
+  }
+
+  /**
+   * Writes straight to the socket, up to the end or to the first chunk that must pass through the stream, which it
+   * returns. If the response is over early, a wait here never ends. Only this stream refers to it, so both are
+   * garbage collected.
+   */
+  async #pump(res: ServerResponse): Promise<Buffer | undefined> {
+    const lender = new BufferLender();
+    this.#lender = lender;
     for (;;) {
       const bytes = await this.#next(lender.lend);
-      if (!bytes) break;
+      // A write after other code has ended the response would be an error.
+      if (res.writableEnded) return never();
+      if (!bytes || !this.#soleConsumer()) {
+        const copy = bytes && Buffer.from(bytes);
+        lender.takeBack(0);
+        return copy;
+      }
       // An agent may start in the middle of a download. It must get neither lent memory nor the cache's bytes.
       const chunk = isPlainResponse(res) ? bytes : Buffer.from(bytes);
       if (lender.isLent) {
         const start = performance.now();
-        if (!(await writeAndWait(res, chunk))) return;
+        if (!(await writeAndWait(res, chunk))) return never();
         lender.takeBack(performance.now() - start);
       } else if (!res.write(chunk)) {
         // Node would start the write on the next tick. The kernel usually takes it at once, and no wait is needed.
@@ -78,21 +96,25 @@ export class BodyStream extends Readable {
           await new Promise((resolve) => res.once('drain', resolve));
       }
     }
-    this.push(null);
-    this.resume();
   }
 
   async #next(lend?: () => Buffer): Promise<Buffer | undefined> {
-    let chunk = this.#first;
+    const first = this.#first;
     this.#first = undefined;
+    const chunk = first ?? (await this.#reader.read(lend));
+    if (!chunk) return undefined;
+    // No turn may come between the last byte and the end, or a client that has it all would seem to leave early.
     if (this.bytesSent >= this.#turnEnd) {
       this.#turnEnd = this.bytesSent + TURN_BYTES;
-      await setImmediate();
+      await nextTurn();
     }
-    chunk ??= await this.#reader.read(lend);
-    this.bytesSent += chunk?.length ?? 0;
+    this.bytesSent += chunk.length;
     return chunk;
   }
+}
+
+function never(): Promise<never> {
+  return new Promise(ignore);
 }
 
 /** Resolves to whether the kernel has copied the chunk. */
