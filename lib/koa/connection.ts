@@ -7,6 +7,7 @@ import { Socket } from 'node:net';
 import onFinished from 'on-finished';
 import { codeOf, ignore } from '../errors.js';
 import type { Context } from './context.js';
+import { resetConnection } from './socket-internals.js';
 
 /** The pipelined responses that wait for each socket. They get no event of their own when it closes. */
 const queued = new WeakMap<Socket, Set<() => void>>();
@@ -62,20 +63,17 @@ export class Connection {
     return error === this.#closedWith || error === this.#socket?.errored || error === this.#reported;
   }
 
-  /** Closes the connection so that no client can take what it has for a whole response. `reset` drops unsent data. */
-  close(cause: Error, { reset = false, isReported = false } = {}): void {
+  /** Closes the connection so that no client can take what it has for a whole response. */
+  close(cause: Error, { isReported = false } = {}): void {
     const { res } = this.#ctx;
     if (isReported) this.#reported = cause;
     this.#closedWith ??= new Error('The download was not completed', { cause });
     if (!this.#socket) return this.#closeWithoutSocket(this.#closedWith);
 
-    // With neither a length nor chunks (HTTP/1.0, nginx's default), a normal close would mean "complete".
+    // With neither a length nor chunks (HTTP/1.0, nginx's default), a normal close would mean "complete". Otherwise
+    // it is better than a reset, after which Chromium fails the first attempt to resume a paused download.
     const hasKnownEnd = res.chunkedEncoding || res.hasHeader('Content-Length');
-    try {
-      if (reset || !hasKnownEnd) res.socket?.resetAndDestroy();
-    } catch {
-      // Only a plain TCP socket can be reset.
-    }
+    if (!hasKnownEnd && res.socket) resetConnection(res.socket);
     res.destroy();
   }
 
@@ -117,7 +115,9 @@ export class Connection {
     // Node also emits "finish" for a response whose last write was cancelled.
     const wasSentInFull = hasFinished && !this.isGone;
     this.#state = wasSentInFull ? 'sent in full' : 'broken';
-    this.#onOver(wasSentInFull);
+    // HTTP/2 and adapters get here from inside `close()`, whose caller has yet to end the download with its reason.
+    if (this.#closedWith) void Promise.resolve(wasSentInFull).then(this.#onOver);
+    else this.#onOver(wasSentInFull);
   }
 }
 

@@ -1,7 +1,9 @@
 // A client that stops reading would hold a file, a buffer and perhaps a database cursor for ever.
 import type { ServerResponse } from 'node:http';
+import { isDeepStrictEqual } from 'node:util';
 import { DownloadError } from '../errors.js';
 import type { Download } from './download.js';
+import { unsentBytes } from './socket-internals.js';
 import type { WrittenResponse } from './written-response.js';
 
 const DEFAULT_TIMEOUT_MS = 60_000;
@@ -20,7 +22,7 @@ export function closeWhenIdle(
     if (!download.written?.isStillTheBody) return;
     const message = `The client read no bytes for ${timeoutMs} ms`;
     const error = new DownloadError(message, { code: 'IDLE_TIMEOUT', status: 408 });
-    download.connection.close(error, { reset: true });
+    download.connection.close(error);
     download.end('aborted', error);
   };
   const timer = watchIdle(download.ctx.res, timeoutMs, () => written.bytesSent(false), onIdle);
@@ -37,12 +39,13 @@ function watchIdle(
   bytesSent: () => number,
   onIdle: () => void,
 ): NodeJS.Timeout {
-  let last = { sent: 0, waiting: 0 };
+  let last = { sent: 0, waiting: 0, unsent: 0 };
   let idleChecks = 0;
   const check = (): void => {
-    const now = { sent: bytesSent(), waiting: res.writableLength };
-    const isStuck = now.waiting > 0 && now.waiting === last.waiting && now.sent === last.sent;
-    idleChecks = isStuck && res.socket ? idleChecks + 1 : 0;
+    const { socket } = res;
+    const now = { sent: bytesSent(), waiting: res.writableLength, unsent: socket ? unsentBytes(socket) : 0 };
+    const isStuck = now.waiting > 0 && isDeepStrictEqual(now, last);
+    idleChecks = isStuck && socket ? idleChecks + 1 : 0;
     last = now;
     if (idleChecks === CHECKS) onIdle();
   };

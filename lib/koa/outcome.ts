@@ -1,4 +1,5 @@
 // Works out how a download ended, and tells the app.
+import { Readable } from 'node:stream';
 import { DownloadError, isError, sourceError } from '../errors.js';
 import { releaseAll } from '../files/after-download.js';
 import type { FileSource } from '../files/file-source.js';
@@ -37,6 +38,10 @@ export function resultAtEnd(download: RunningDownload, wasSentInFull: boolean): 
   if (plan.kind === 'empty' || ctx.req.method === 'HEAD' || !written.isStillTheBody) return 'skipped';
   if (!wasSentInFull) return 'aborted';
   if (plan.kind !== 'content') return plan.kind === 'offload' ? 'offloaded' : 'redirected';
+  // Other code has ended the response before the end of its body.
+  if (ctx.body instanceof Readable && !ctx.body.readableEnded) {
+    return written.bytesSent(false) > 0 ? 'aborted' : 'skipped';
+  }
   // Media players ask for the whole file as "bytes=0-".
   const isWholeFile = !plan.ranges || plan.ranges.some((range) => lengthOf(range) === size);
   return isWholeFile ? 'completed' : 'partial';
