@@ -93,7 +93,7 @@ export class BodyStream extends Readable {
         // Node would start the write on the next tick. The kernel usually takes it at once, and no wait is needed.
         res.socket?.uncork();
         if (res.writableLength > 0 || !isConnected(res))
-          await new Promise((resolve) => res.once('drain', resolve));
+          {await new Promise((resolve) => res.once('drain', resolve));}
       }
     }
   }
