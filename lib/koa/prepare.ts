@@ -6,7 +6,7 @@ import { plan, type Plan } from '../response/plan.js';
 import { ProxiedDownloadResponse } from '../response/proxied-download-response.js';
 import type { ResolvedOptions } from '../response/resolve-options.js';
 import { emptyPayload, redirectPayload } from './body/empty-body.js';
-import { contentPayload, type Payload } from './body/open-body.js';
+import { contentPayload, headPayload, type Opening, type Payload } from './body/open-body.js';
 import type { Download } from './download.js';
 import { failAfterFirstByte } from './failures.js';
 
@@ -53,17 +53,18 @@ export async function prepare(download: Download, options: ResolvedOptions): Pro
       if (url !== undefined) return { plan: planned, payload: redirectPayload(url) };
       planned = planFor(snapshot.info, false);
     }
-    if (planned.kind !== 'content') return withoutContent(planned);
-    if (!isStillWanted(download)) return undefined;
-    const payload = await contentPayload(planned, {
+    const opening: Opening = {
       scope: download.scope,
       routeContext: download.routeContext,
       snapshot,
       allowances,
       limitRate: options.limitRate,
       onFailure: (error, body) => failAfterFirstByte(download, error, body),
-    });
-    return { plan: planned, payload };
+    };
+    if (planned.kind === 'head') return { plan: planned, payload: headPayload(planned.length, opening) };
+    if (planned.kind !== 'content') return withoutContent(planned);
+    if (!isStillWanted(download)) return undefined;
+    return { plan: planned, payload: await contentPayload(planned, opening) };
   }
 
   // The interceptor has described the file already, or knows that only the reverse proxy can.

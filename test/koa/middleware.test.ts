@@ -88,9 +88,6 @@ const ORACLE_FAILS = {
  */
 const ONLY_ABOVE = 'koa-cash on a cached route';
 
-/** Where ours still fall short of the oracle. The body of a HEAD has no bytes, so middleware that measures it gets 0. */
-const KNOWN_FAULTS = { [ONLY_ABOVE]: ['length of HEAD: content-length is 0, not 600000'] };
-
 const answerTo = (ctx) => ANSWERS[ctx.query.answer];
 
 function oracle(ctx) {
@@ -201,7 +198,7 @@ for (const [koa, Koa] of KOAS) {
       test.serial(`${koa}, ${name} ${side} us: our answers work where the oracle's do`, async (t) => {
         for (const [body, route] of Object.entries(ROUTES)) {
           const app = await serveWith(t, Koa, make, arrange, route);
-          t.deepEqual(Object.values(await faultsAt(app, required)).flat(), KNOWN_FAULTS[name] ?? [], body);
+          t.deepEqual(Object.values(await faultsAt(app, required)).flat(), [], body);
           t.deepEqual(app.errors, [], body);
         }
       });

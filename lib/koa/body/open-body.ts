@@ -1,12 +1,14 @@
 // Opens the content that a plan asks for, as the body that Koa will send.
 import type { Readable } from 'node:stream';
 import type { AsyncContext } from '../../async-context.js';
-import type { Allowances, Snapshot } from '../../files/snapshot.js';
+import { ignore } from '../../errors.js';
+import { TOLERANT, type Allowances, type Snapshot } from '../../files/snapshot.js';
 import { readSnapshot } from '../../files/take-snapshot.js';
 import type { HeaderFields } from '../../http/header-fields.js';
 import type { Plan } from '../../response/plan.js';
-import type { Reader } from '../../streams/reader.js';
+import { sequence, type Reader } from '../../streams/reader.js';
 import { throttled } from '../../streams/throttle.js';
+import { ReaderStream } from '../../streams/to-node-stream.js';
 import type { Scope } from '../scope.js';
 import { BodyStream } from './body-stream.js';
 import { frameRanges } from './multipart-ranges.js';
@@ -67,6 +69,19 @@ export async function contentPayload(
     if (result === 'aborted') abort(body);
   });
   return { body, length, headers };
+}
+
+/**
+ * Koa reads no body for HEAD, so the file stays closed. But middleware such as a cache may read it, and must not take
+ * an empty body for the file.
+ */
+export function headPayload(length: number | undefined, { scope, snapshot, routeContext }: Opening): Payload {
+  async function* content(): AsyncGenerator<Reader, void> {
+    yield await readSnapshot(snapshot, scope, TOLERANT);
+  }
+  const body = new ReaderStream(readIn(routeContext, sequence(content()))).on('error', ignore);
+  scope.defer(() => body.destroy());
+  return { body, length };
 }
 
 function readIn(context: AsyncContext, reader: Reader): Reader {
