@@ -6,6 +6,7 @@ import type { Http2ServerResponse, Http2Stream } from 'node:http2';
 import { Socket } from 'node:net';
 import onFinished from 'on-finished';
 import { codeOf, ignore } from '../errors.js';
+import { nextTurn } from '../timers.js';
 import type { Context } from './context.js';
 import { resetConnection } from './socket-internals.js';
 
@@ -36,7 +37,7 @@ export class Connection {
     if (this.#socket) this.#watchSocket(this.#socket);
     else if (this.#stream) this.#watchStream(this.#stream);
     else this.#watchAdapter();
-    if (this.isGone || res.writableEnded) setImmediate(() => this.#over());
+    if (this.isGone || res.writableEnded) void nextTurn().then(() => this.#over());
   }
 
   get state(): 'open' | 'sent in full' | 'broken' {

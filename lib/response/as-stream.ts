@@ -2,14 +2,14 @@
 // Most of it only checks that, to leave the body alone. Some pipes it on, as in `ctx.body = ctx.body.pipe(counter)`.
 // There are no bytes yet, so that pipe is noted here, and is connected when the download is sent.
 import { EventEmitter } from 'node:events';
-import { Readable, type Writable } from 'node:stream';
+import { Readable, Stream, type Writable } from 'node:stream';
 import { ignore } from '../errors.js';
 import { notDelivered, notDeliveredError } from '../files/built-in-file.js';
+import { isWebStream } from '../streams/given-stream.js';
+import { nextTurn } from '../timers.js';
 
-/** The downloads that have been the body of a request that our middleware handles. */
-const expected = new WeakSet<object>();
-const claimed = new WeakSet<Writable>();
-let latestPipe: { readonly download: object; readonly target: Writable } | undefined;
+/** The targets that each download has been piped to, if it has been the body of a request that we handle. */
+const pipes = new WeakMap<object, Writable[]>();
 
 /** A prototype that passes for a `Readable` without the cost of one. Reading says which middleware is missing. */
 export const UNREAD_STREAM = Object.create(Readable.prototype, {
@@ -23,28 +23,28 @@ export const UNREAD_STREAM = Object.create(Readable.prototype, {
 }) as object;
 
 export function expectDelivery(download: object): void {
-  expected.add(download);
+  if (!pipes.has(download)) pipes.set(download, []);
 }
 
-/** Notes a pipe from a download. It holds only if the caller goes on to assign the far end to `ctx.body`. */
+/** Notes a pipe from a download. It holds only if the caller assigns the far end to `ctx.body` in the same turn. */
 export function notePipe(download: object, target: Writable): void {
+  const targets = pipes.get(download);
   const isHttpResponse = 'writeHead' in target;
-  if (isHttpResponse || !expected.has(download)) notDelivered();
-  const pipe = { download, target };
-  latestPipe = pipe;
-  void Promise.resolve().then(() => {
-    if (latestPipe === pipe) latestPipe = undefined;
+  if (!targets || isHttpResponse) notDelivered();
+  targets.push(target);
+  void nextTurn().then(() => {
     // The caller may be waiting for the bytes, which would come only after it has returned.
-    if (!claimed.has(target)) target.on('error', ignore).destroy(notDeliveredError());
+    if (targets.includes(target)) target.on('error', ignore).destroy(notDeliveredError());
   });
 }
 
-/** The target that a download has just been piped to, if any. */
-export function takePipe(download: object): Writable | undefined {
-  if (latestPipe?.download !== download) return undefined;
-  const { target } = latestPipe;
-  latestPipe = undefined;
-  claimed.add(target);
+/** The target whose far end `body` is, if the download has been piped. It throws if that comes too late. */
+export function takePipe(download: object, body: unknown): Writable | undefined {
+  const targets = pipes.get(download);
+  if (!targets?.length || !(body instanceof Stream || isWebStream(body))) return undefined;
+  // Requests that share a download may each have piped it. If `body` is not itself a target, the latest leads to it.
+  const [target] = targets.splice(targets.indexOf(body as Writable), 1);
+  if (target?.destroyed) notDelivered();
   return target;
 }
 

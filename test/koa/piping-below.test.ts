@@ -44,6 +44,18 @@ for (const [koa, Koa] of KOAS) {
     t.deepEqual(app.errors, []);
   });
 
+  test(`${koa}: a pipe may be assigned after an await, but not after a turn of the event loop`, async (t) => {
+    const twice = afterwards(async (ctx) => {
+      const exit = ctx.body.pipe(mapping(String)).pipe(mapping(String));
+      await (ctx.query.late && new Promise(setImmediate));
+      ctx.body = exit;
+    });
+    const app = await serveOn(Koa, t, downloads(), twice, view);
+    t.like(await app.get('/2'), { status: 200, text: 'abab' });
+    t.is((await app.get('/2?late=1')).status, 500);
+    t.like(app.errors, [{ code: 'NOT_DELIVERED' }]);
+  });
+
   test(`${koa}: a compressor's pipe gets the whole file, whatever range was asked for`, async (t) => {
     const gzip = afterwards((ctx) => {
       ctx.set('Content-Encoding', 'gzip');

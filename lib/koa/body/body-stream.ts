@@ -92,8 +92,9 @@ export class BodyStream extends Readable {
       } else if (!res.write(chunk)) {
         // Node would start the write on the next tick. The kernel usually takes it at once, and no wait is needed.
         res.socket?.uncork();
-        if (res.writableLength > 0 || !isConnected(res))
-          {await new Promise((resolve) => res.once('drain', resolve));}
+        if (res.writableLength > 0 || !isConnected(res)) {
+          await new Promise((resolve) => res.once('drain', resolve));
+        }
       }
     }
   }
