@@ -74,7 +74,7 @@ function statusToSend(download: Download, status: number): number {
   const { ctx, phase, written } = download;
   const isSuccess = status < 300;
   // If an `await` is missing further up, Koa responds while we still work. That must not look like an empty file.
-  if (phase.name === 'preparing' && isSuccess && assignedBody(ctx) === download.response) return 500;
+  if (phase.name === 'preparing' && isSuccess && assignedBody(ctx) === download.body.value) return 500;
   if (!written) return status;
   // CORS middleware may have set its headers late.
   exposeHeaders(ctx.res);

@@ -25,15 +25,15 @@ interface EndedDownload {
 
 interface RunningDownload {
   readonly ctx: Context;
-  readonly response: DownloadResponse;
+  readonly body: { readonly value: DownloadResponse };
   readonly size: number | undefined;
   readonly written: WrittenResponse | undefined;
 }
 
 /** The result of a download that is still running when the response is over. */
 export function resultAtEnd(download: RunningDownload, wasSentInFull: boolean): DownloadResult {
-  const { ctx, response, size, written } = download;
-  if (!written) return !wasSentInFull && ctx.body === response ? 'aborted' : 'skipped';
+  const { ctx, body, size, written } = download;
+  if (!written) return !wasSentInFull && ctx.body === body.value ? 'aborted' : 'skipped';
   const { plan } = written;
   if (plan.kind === 'empty' || ctx.req.method === 'HEAD' || !written.isStillTheBody) return 'skipped';
   if (!wasSentInFull) return 'aborted';

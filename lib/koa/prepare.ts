@@ -37,8 +37,8 @@ export async function prepare(download: Download, options: ResolvedOptions): Pro
     const request = { method: ctx.req.method ?? 'GET', headers: ctx.req.headers, status, now: Date.now() };
     const file = {
       name,
-      info,
-      isSeekable: Boolean(seekable) && !isEncodedOnItsWay,
+      info: isEncodedOnItsWay ? { ...info, size: undefined } : info,
+      isSeekable: Boolean(seekable),
       hasPath: path !== undefined,
       hasUrl: hasUrl && !isEncodedOnItsWay,
     };

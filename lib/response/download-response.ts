@@ -1,11 +1,11 @@
-import { Stream, type Writable } from 'node:stream';
+import { Stream } from 'node:stream';
 import { rememberMaker } from '../async-context.js';
 import { aFunction, checkOptions, checkValue, type Rules } from '../check-options.js';
 import { BuiltInFile, notDelivered } from '../files/built-in-file.js';
 import { aFile, type DownloadFile, type FileSource } from '../files/file-source.js';
 import type { Loose } from '../files/file-info.js';
 import type { ByteRange } from '../http/range.js';
-import { notePipe, UNREAD_STREAM } from './as-stream.js';
+import { LAZY_STREAM, pipeStandIn } from './as-stream.js';
 import { checkRedirectMaxAge, SEND_RULES, type SendOptions } from './options.js';
 import { NO_OPTIONS } from './resolve-options.js';
 
@@ -75,9 +75,9 @@ export class DownloadResponse extends Stream {
    * For middleware that does `ctx.body = ctx.body.pipe(target)`. The bytes follow when the download is sent.
    * It throws if nothing is there to deliver the download.
    */
-  override pipe<Target extends NodeJS.WritableStream>(target?: Target): Target {
+  override pipe<Target extends NodeJS.WritableStream>(target?: Target, options?: { end?: boolean }): Target {
     if (!target) return notDelivered();
-    notePipe(this, target as NodeJS.WritableStream as Writable);
+    pipeStandIn(this, target, options);
     return target;
   }
 
@@ -88,7 +88,7 @@ export class DownloadResponse extends Stream {
 }
 
 // Its type stays `Stream`, so that no member of a subclass collides with one of `Readable`.
-Object.setPrototypeOf(DownloadResponse.prototype, UNREAD_STREAM);
+Object.setPrototypeOf(DownloadResponse.prototype, LAZY_STREAM);
 
 export function checkDownloadOptions(owner: string, options: Loose<DownloadOptions>): DownloadOptions {
   if (options === NO_OPTIONS) return NO_OPTIONS;

@@ -8,7 +8,10 @@ type Member = (...args: unknown[]) => unknown;
 /** A response of the same class, with `viewOptions` beneath its own. */
 export function withOptions(original: DownloadResponse, viewOptions: DownloadOptions): DownloadResponse {
   if (viewOptions === NO_OPTIONS) return original;
-  const options = mergeOptions(viewOptions, original.options);
+  return copyOf(original, mergeOptions(viewOptions, original.options));
+}
+
+export function copyOf(original: DownloadResponse, options = original.options): DownloadResponse {
   const prototype = Object.getPrototypeOf(original) as object;
   const copy = Object.assign(Object.create(prototype) as DownloadResponse, original, { options });
   lendPrivateMembers(original, copy, prototype);

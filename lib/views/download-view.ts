@@ -1,4 +1,5 @@
 import type { DefaultContext, DefaultState, ParameterizedContext } from 'koa';
+import { contextMark, takeMaker } from '../async-context.js';
 import { aFunction, checkValue } from '../check-options.js';
 import { codeOf, DownloadError, FileNotFoundError } from '../errors.js';
 import { isFileSource, type DownloadFile, type FileSource } from '../files/file-source.js';
@@ -48,6 +49,7 @@ export function downloadView<State = DefaultState, Custom = DefaultContext>(
     return state.run(NO_OPTIONS, async () => {
       const body: unknown = ctx.body;
       const { status } = ctx;
+      const mark = contextMark();
       let found: Resolved | FileSource;
       try {
         found = await resolve(ctx);
@@ -56,11 +58,21 @@ export function downloadView<State = DefaultState, Custom = DefaultContext>(
         prepareErrorResponse(ctx, error);
         throw error;
       }
-      if (found) ctx.response.body = toResponse(found, viewOptions);
+      if (found) assignAsMaker(ctx, found, viewOptions, mark);
       else if (ctx.body instanceof DownloadResponse) ctx.body = withOptions(ctx.body, viewOptions);
       else if (!hasAnswered(ctx, body, status)) throw new FileNotFoundError();
     });
   };
+}
+
+/** The view may have made its file inside an AsyncLocalStorage of its own, which has ended by now. */
+function assignAsMaker(ctx: Context, found: object, options: DownloadOptions, mark: number): void {
+  const assign = (): void => {
+    ctx.response.body = toResponse(found, options);
+  };
+  const maker = takeMaker(found, mark);
+  if (maker) maker.run(assign);
+  else assign();
 }
 
 function toResponse(found: unknown, options: DownloadOptions): DownloadResponse {

@@ -20,6 +20,8 @@ for (const [koa, Koa] of KOAS) {
     'an assignment': (ctx) => void (ctx.body = report()),
     'a returned source': report,
     'a returned response': () => new DownloadResponse(report()),
+    'a view with a context of its own': (ctx) =>
+      tenant.exit(() => downloadView(() => tenant.run(ctx.path.slice(1), report))(ctx)),
     'a shared source': downloadView(
       (
         (shared) => () =>

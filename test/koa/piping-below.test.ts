@@ -1,10 +1,10 @@
 // Middleware below ours pipes a download on, before it has any bytes.
-import { pipeline, Transform, Writable } from 'node:stream';
+import { finished, PassThrough, pipeline, Transform, Writable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { pipeline as pipelineAsync } from 'node:stream/promises';
 import { createGzip, gunzipSync } from 'node:zlib';
 import test from 'ava';
-import { downloads, downloadView } from '../../lib/index.js';
+import { DownloadResponse, downloads, downloadView } from '../../lib/index.js';
 import { afterwards, KOAS, serveOn } from '../helpers/app.js';
 import { until } from '../helpers/client.js';
 import { plainFile } from '../helpers/files.js';
@@ -17,7 +17,7 @@ for (const [koa, Koa] of KOAS) {
   test(`${koa}: the bytes pass through each pipe in turn, and a pipe without content ends`, async (t) => {
     let ended = 0;
     const upper = afterwards((ctx) => {
-      ctx.body = ctx.body.pipe(mapping((text) => text.toUpperCase())).on('end', () => ended++);
+      ctx.body = ctx.body.pipe(mapping((text) => text.toUpperCase())).on('close', () => ended++);
     });
     const dashes = afterwards((ctx) => {
       ctx.body = pipeline(
@@ -56,6 +56,59 @@ for (const [koa, Koa] of KOAS) {
     t.like(app.errors, [{ code: 'NOT_DELIVERED' }]);
   });
 
+  for (const [use, observe] of Object.entries({
+    'a listener': (ctx, count, done) => finished(ctx.body.on('data', count), done),
+    'a second pipe': (ctx, count, done) => {
+      const exit = ctx.body.pipe(new PassThrough());
+      finished(ctx.body.pipe(new PassThrough()).on('data', count), done);
+      ctx.body = exit;
+    },
+    'a pipe after the assignment': (ctx, count, done) => {
+      const { body } = ctx;
+      ctx.body = mapping((text) => (count(text), text)).on('end', done);
+      body.pipe(ctx.body);
+    },
+    'a pipeline': (ctx, count, done) => {
+      if (ctx.body.isPaused() || ctx.body.readableLength > 0) return;
+      ctx.body = pipeline(
+        ctx.body,
+        mapping((text) => (count(text), text)),
+        done,
+      );
+    },
+  })) {
+    test(`${koa}: ${use} sees its own request's bytes, although requests share the response`, async (t) => {
+      const content = 'ab'.repeat(100_000);
+      const shared = new DownloadResponse(plainFile(content));
+      const seen = {};
+      const watch = afterwards((ctx) => {
+        let length = 0;
+        observe(
+          ctx,
+          (chunk) => (length += chunk.length),
+          (error) => (seen[ctx.path] = error ?? length),
+        );
+      });
+      const app = await serveOn(
+        Koa,
+        t,
+        downloads(),
+        watch,
+        downloadView(() => shared),
+      );
+      const [whole, part] = await Promise.all([app.get('/whole'), app.get('/part', { range: 'bytes=1-2' })]);
+      t.deepEqual([whole.text === content, part.text], [true, 'ba']);
+      await until(() => Object.keys(seen).length === 2 && app.outcomes.length === 2);
+      t.deepEqual(seen, { '/whole': content.length, '/part': 2 });
+      t.is(app.outcomes[1].response, shared);
+    });
+  }
+
+  test(`${koa}: an envelope above us leaves a small file alone, however it nests its data`, async (t) => {
+    const wrap = afterwards((ctx) => (ctx.body = { code: 0, result: { data: ctx.body } }));
+    t.is((await (await serveOn(Koa, t, wrap, view)).get('/2')).text, 'abab');
+  });
+
   test(`${koa}: a compressor's pipe gets the whole file, whatever range was asked for`, async (t) => {
     const gzip = afterwards((ctx) => {
       ctx.set('Content-Encoding', 'gzip');
@@ -63,6 +116,12 @@ for (const [koa, Koa] of KOAS) {
     });
     const response = await (await serveOn(Koa, t, downloads(), gzip, view)).get('/2', { range: 'bytes=1-' });
     t.deepEqual([response.status, String(gunzipSync(response.body))], [200, 'abab']);
+    const app = await serveOn(Koa, t, downloads(), gzip, view);
+    t.like(await app.get('/2', { 'if-match': '"x"' }), {
+      status: 412,
+      headers: { 'content-encoding': undefined },
+    });
+    t.is((await app.head('/2')).headers['content-length'], undefined);
   });
 
   test(`${koa}: middleware that waits for the bytes is told where it belongs`, async (t) => {
