@@ -25,6 +25,10 @@ const RULES = { ...LOCAL_FILE_RULES, ...OPTION_RULES };
  * router.get('/manuals/:name', (ctx) => sendfile(ctx, ctx.params.name, { root: '/srv/manuals' }));
  * ```
  */
+export function sendfile(ctx: MinimalContext, path: string, options?: Loose<SendfileOptions>): Promise<void>;
+/** Sends the file at `path` in a Koa app. This signature is last, so that `Parameters` gives Koa's context. */
+// eslint-disable-next-line @typescript-eslint/unified-signatures -- a union would hide Koa's members
+export function sendfile(ctx: Context, path: string, options?: Loose<SendfileOptions>): Promise<void>;
 export function sendfile(
   ctx: MinimalContext,
   path: string,

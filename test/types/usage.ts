@@ -103,6 +103,21 @@ new Koa<{ user: string }>()
   .use(unchecked.verify)
   .use((ctx) => ctx.redirect(ctx.state.user));
 
+// Types that are derived from ours give Koa's full context.
+const pathOf = (ctx: Parameters<typeof sendfile>[0]): string => ctx.path;
+const typedView = downloadView<{ user: string }, { shop: number }>((ctx) => storage.file(pathOf(ctx)));
+const wrappedView: typeof typedView = (ctx, next) => {
+  ctx.set('Shop', ctx.shop.toFixed());
+  // @ts-expect-error -- the path is a string, not `any`
+  ctx.status = ctx.path;
+  return typedView(ctx, next);
+};
+[wrappedView].push((ctx, next) => (ctx.get('From') === ctx.state.user ? next() : undefined));
+export function genericView<State, Custom>(): Middleware<State, Custom> {
+  const view = downloadView<State, Custom>(() => null);
+  return (ctx, next) => view(ctx, next);
+}
+
 // A framework's own description of the context, which lacks much of Koa's.
 interface FrameworkContext extends Pick<Koa.Context, 'req' | 'res' | 'status' | 'body'> {
   app: { name: string };
