@@ -175,7 +175,8 @@ test('saving works without the right to list uploads', async (t) => {
     command instanceof ListMultipartUploadsCommand
       ? Promise.reject(Object.assign(new Error('denied'), { $metadata: { httpStatusCode: 403 } }))
       : send(command);
-  t.is(await storage.save('a', 'first'), 'a');
+  // Swift has no conditional writes, so nothing would protect the key from a rival.
+  t.regex(await storage.save('a', 'first'), /^a_/);
   t.regex(await storage.save('a', 'second'), /^a_/);
 });
 

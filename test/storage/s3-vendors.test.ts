@@ -78,6 +78,7 @@ test("a small save is one request with conditionalWrites, which is the default a
 test('without s3:ListBucket, a new key is saved and a taken one is still safe', async (t) => {
   for (const hasConditions of [true, false]) {
     const { storage, objects } = await mockS3(t, {
+      conditionalWrites: hasConditions || undefined,
       rule: (call) =>
         (/Head|Get|List/.test(call.op) && call.refuse(403, 'AccessDenied')) ||
         (!hasConditions && isConditional(call) && call.refuse(501, 'NotImplemented')),

@@ -2,25 +2,27 @@ import {
   AbortMultipartUploadCommand,
   CompleteMultipartUploadCommand,
   CreateMultipartUploadCommand,
-  ListMultipartUploadsCommand,
   UploadPartCommand,
   type ChecksumAlgorithm,
   type CompletedPart,
 } from '@aws-sdk/client-s3';
 import { ignore } from '../../errors.js';
 import type { Bucket, UploadParams } from './bucket.js';
+import { LostReplies } from './lost-replies.js';
+import { removeLostUploads } from './open-uploads.js';
 import type { Parts } from './parts.js';
-import { inStore, isRefusal } from './s3-error.js';
+import { inStore } from './s3-error.js';
+import type { WriteRequest } from './write-object.js';
 
 const PARTS_AT_ONCE = 3;
 /** Larger parts are uploaded one at a time, to save memory. */
 const LARGE_PART_BYTES = 256 * 1024 * 1024;
 
-export const isDirectoryBucket = ({ name }: Bucket): boolean => name.endsWith('--x-s3');
-
 /** One multipart upload. */
 export class MultipartUpload {
   readonly key: string;
+  /** Whether an upload to this key was aborted just before, because its reply seemed to have been lost. */
+  followsRemoval = false;
   readonly #bucket: Bucket;
   readonly #id: string | undefined;
   readonly #checksum: ChecksumAlgorithm | undefined;
@@ -28,11 +30,34 @@ export class MultipartUpload {
   #isOver = false;
 
   static async begin(bucket: Bucket, key: string, params: UploadParams): Promise<MultipartUpload> {
+    const lostReplies = new LostReplies();
+    const first = await MultipartUpload.#create(bucket, key, params, lostReplies).catch(
+      async (error: unknown) => {
+        if (lostReplies.count > 0) await removeLostUploads(bucket, key, lostReplies.count);
+        throw error;
+      },
+    );
+    if (lostReplies.count === 0) return first;
+
+    // A list may not show which upload is ours, so ours goes too, and another is begun afterwards.
+    await first.discard();
+    const hasRemoved = await removeLostUploads(bucket, key, lostReplies.count);
+    const second = await MultipartUpload.#create(bucket, key, params, new LostReplies());
+    second.followsRemoval = hasRemoved;
+    return second;
+  }
+
+  static async #create(
+    bucket: Bucket,
+    key: string,
+    params: UploadParams,
+    lostReplies: LostReplies,
+  ): Promise<MultipartUpload> {
     // A client that sends checksums with the parts must announce them.
     const sendsChecksums = (await bucket.client.config.requestChecksumCalculation()) === 'WHEN_SUPPORTED';
     const ChecksumAlgorithm = params.ChecksumAlgorithm ?? (sendsChecksums ? 'CRC32' : undefined);
     const input = { ...params, ...bucket.common, Key: key, ChecksumAlgorithm };
-    const { UploadId } = await bucket.client.send(new CreateMultipartUploadCommand(input));
+    const { UploadId } = await bucket.client.send(lostReplies.watch(new CreateMultipartUploadCommand(input)));
     bucket.confirm();
     return new MultipartUpload(bucket, key, UploadId, ChecksumAlgorithm);
   }
@@ -47,22 +72,6 @@ export class MultipartUpload {
     this.#bucket = bucket;
     this.#id = id;
     this.#checksum = checksum;
-  }
-
-  /** Whether anyone else is uploading to the same key. If uploads cannot be listed, nobody is seen. */
-  async hasRival(): Promise<boolean> {
-    const { key } = this;
-    const folder = key.slice(0, key.lastIndexOf('/') + 1) || undefined;
-    // A directory bucket accepts only a prefix that ends in a slash.
-    const Prefix = isDirectoryBucket(this.#bucket) ? folder : key;
-    try {
-      const command = new ListMultipartUploadsCommand({ Bucket: this.#bucket.name, Prefix });
-      const { Uploads = [] } = await this.#bucket.client.send(command);
-      return Uploads.some(({ Key, UploadId }) => Key === key && UploadId !== this.#id);
-    } catch (error) {
-      if (isRefusal(error)) return false;
-      throw error;
-    }
   }
 
   /** Uploads `first` and all further parts, several at once. An error of the content is passed on as it is. */
@@ -87,11 +96,11 @@ export class MultipartUpload {
     }
   }
 
-  async complete(IfNoneMatch: '*' | undefined): Promise<void> {
+  readonly complete: WriteRequest = async (IfNoneMatch, lostReplies) => {
     const input = { ...this.#ids(), MultipartUpload: { Parts: this.#parts }, IfNoneMatch };
-    await this.#bucket.client.send(new CompleteMultipartUploadCommand(input));
+    await this.#bucket.client.send(lostReplies.watch(new CompleteMultipartUploadCommand(input)));
     this.#isOver = true;
-  }
+  };
 
   /** Aborts the upload unless it is complete. If the store is down, its lifecycle rules have to do that. */
   async discard(): Promise<void> {

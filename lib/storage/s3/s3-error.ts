@@ -15,11 +15,6 @@ export function isRefusal(error: unknown): boolean {
   return [400, 403, 405, 501].includes(statusOf(error) ?? 0);
 }
 
-/** Whether the SDK sent the request more than once, so that an earlier attempt may have succeeded. */
-export function wasRetried(error: unknown): boolean {
-  return Number(metadataOf(error).attempts) > 1;
-}
-
 export function nameOfError(error: unknown): string {
   return isError(error) ? error.name : 'unknown error';
 }
@@ -30,13 +25,14 @@ export function isMissing(error: unknown): boolean {
 }
 
 /** Gives the error of a write to the store a code and a status. */
+export function storeError(bucket: string, cause: unknown): DownloadError {
+  if (cause instanceof DownloadError) return cause;
+  const message = `The bucket "${bucket}" cannot be written to (${nameOfError(cause)})`;
+  return new DownloadError(message, { code: 'STORAGE_FAILED', status: 502, cause });
+}
+
 export function inStore<Value>(bucket: string, step: Promise<Value>): Promise<Value> {
   return step.catch((cause: unknown) => {
-    if (cause instanceof DownloadError) throw cause;
-    throw new DownloadError(`The bucket "${bucket}" cannot be written to (${nameOfError(cause)})`, {
-      code: 'STORAGE_FAILED',
-      status: 502,
-      cause,
-    });
+    throw storeError(bucket, cause);
   });
 }

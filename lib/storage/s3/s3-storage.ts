@@ -21,9 +21,11 @@ import { typeToStore, withChunks } from '../read-content.js';
 import { checkKey, keyFault, MAX_KEY_BYTES, missingFile } from '../keys.js';
 import { Bucket, type UploadParams } from './bucket.js';
 import { MAX_PART_BYTES, MIN_PART_BYTES, Parts } from './parts.js';
-import { inStore } from './s3-error.js';
+import { isMissing, storeError } from './s3-error.js';
 import { S3File } from './s3-file.js';
 import { NeverOverwriteWriter } from './never-overwrite.js';
+import { uploadWhole } from './upload-whole.js';
+import { newSaving } from './write-object.js';
 import { urlMaker, type S3UrlOptions, type UrlMaker } from './urls.js';
 import { aBaseUrl, type SaveContent, type SaveOptions, type Storage } from '../storage.js';
 
@@ -41,7 +43,10 @@ export interface S3StorageOptions extends S3UrlOptions {
   uploadParams?: UploadParams | undefined;
   /** The bytes in each part of a large upload, 5 MiB or more. An upload has at most 10,000 parts. Default: 8 MiB. */
   partSize?: number | undefined;
-  /** Whether the store obeys `If-None-Match: *`, so that a small save is one request. Default: `true` for AWS. */
+  /**
+   * Whether the store obeys `If-None-Match: *`, so that a small save is one request. If it does not, `true` lets
+   * saves overwrite each other without any error. Default: `true` for AWS.
+   */
   conditionalWrites?: boolean | undefined;
 }
 
@@ -124,18 +129,27 @@ export class S3Storage implements Storage {
 
   async save(key: string, content: SaveContent, options: SaveOptions = {}): Promise<string> {
     const size = knownSizeOf(content);
-    const attempt = (): Promise<string> =>
-      withChunks(content, (chunks) => {
+    const attempt = (isKnownTaken: boolean): Promise<string> =>
+      withChunks(content, async (chunks) => {
         checkKey(key, this.#maxKeyBytes);
-        const { uploadParams } = this.#bucket;
+        const bucket = this.#bucket;
         const ContentType =
-          typeToStore(key, content, options) ?? uploadParams.ContentType ?? typeOfName(key) ?? UNKNOWN_TYPE;
-        const parts = new Parts(chunks, this.#partSize, size);
-        return this.#writer.save(this.#prefix + key, parts, { ...uploadParams, ContentType });
+          typeToStore(key, content, options) ??
+          bucket.uploadParams.ContentType ??
+          typeOfName(key) ??
+          UNKNOWN_TYPE;
+        const saving = newSaving(new Parts(chunks, this.#partSize, size), {
+          ...bucket.uploadParams,
+          ContentType,
+        });
+        const wanted = this.#prefix + key;
+        if (!options.overwrite) return this.#writer.save(wanted, saving, isKnownTaken);
+        await uploadWhole(bucket, wanted, await saving.parts.next(), saving);
+        return wanted;
       });
-    const used = await attempt().catch((error: unknown) => {
-      // Unlike a stream, this content can be read again. The second attempt finds the key taken, and adds a suffix.
-      if (codeOf(error) === 'KEY_TAKEN' && size !== undefined) return attempt();
+    const used = await attempt(false).catch((error: unknown) => {
+      // Unlike a stream, this content can be read again.
+      if (codeOf(error) === 'KEY_TAKEN' && size !== undefined) return attempt(true);
       throw error;
     });
     return used.slice(this.#prefix.length);
@@ -143,8 +157,13 @@ export class S3Storage implements Storage {
 
   async delete(key: string): Promise<void> {
     checkKey(key, this.#maxKeyBytes);
-    const { client, name } = this.#bucket;
-    await inStore(name, client.send(new DeleteObjectCommand({ Bucket: name, Key: this.#prefix + key })));
+    const { client, name, common } = this.#bucket;
+    try {
+      await client.send(new DeleteObjectCommand({ ...common, Key: this.#prefix + key }));
+    } catch (error) {
+      // AWS answers 204 for a missing key, but Google Cloud Storage answers 404.
+      if (!isMissing(error)) throw storeError(name, error);
+    }
   }
 }
 

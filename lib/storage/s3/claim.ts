@@ -1,0 +1,61 @@
+// A claim is a multipart upload to the key, which other instances can list. Each save begins its own upload before
+// it lists, so of two saves that want one key, at least one sees the other.
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Bucket, UploadParams } from './bucket.js';
+import { MultipartUpload } from './multipart-upload.js';
+import { listUploads } from './open-uploads.js';
+import { isMissing, statusOf } from './s3-error.js';
+
+const ATTEMPTS = 3;
+const PAUSE_MS = 100;
+
+export interface Claim {
+  /** The caller completes or discards it. */
+  readonly upload: MultipartUpload;
+  /** Whether the store has shown that the key is free and has no rival. Otherwise it has only shown neither. */
+  readonly isProven: boolean;
+}
+
+/** Returns nothing if the key is taken, or somebody else is working on it. */
+export async function claimKey(
+  bucket: Bucket,
+  key: string,
+  params: UploadParams,
+): Promise<Claim | undefined> {
+  let isInDoubt = false;
+  for (let attempt = 1; attempt <= ATTEMPTS; attempt++) {
+    const upload = await MultipartUpload.begin(bucket, key, params);
+    // If the upload that was removed was a very slow rival's after all, that rival may still write.
+    isInDoubt ||= upload.followsRemoval;
+    let claim: Claim | undefined;
+    try {
+      // The order matters: a rival that is no longer listed has written its object.
+      // Uploads are counted, because Cloudflare R2 is reported to list one under another id than it returned.
+      const count = (await listUploads(bucket, key))?.length ?? 0;
+      const state = await lookUp(bucket, key);
+      if (state === 'taken') return undefined;
+      // A list without our own upload would not show a rival's either.
+      if (count <= 1) claim = { upload, isProven: count === 1 && state === 'free' && !isInDoubt };
+    } finally {
+      if (!claim) await upload.discard();
+    }
+    if (claim) return claim;
+    // Two uploads that see each other both withdraw. A random pause lets one of them come first next time.
+    await sleep(Math.random() * PAUSE_MS * attempt);
+  }
+  return undefined;
+}
+
+export async function lookUp(bucket: Bucket, Key: string): Promise<'free' | 'taken' | 'unknown'> {
+  try {
+    await bucket.head({ Key });
+    return 'taken';
+  } catch (error) {
+    if (isMissing(error)) return 'free';
+    // Without s3:ListBucket, a missing object is 403 too.
+    if (statusOf(error) === 403) return 'unknown';
+    // With SSE-C, an object that was encrypted with another key is 400.
+    if (statusOf(error) === 400) return 'taken';
+    throw error;
+  }
+}

@@ -1,0 +1,28 @@
+import { DownloadError } from '../../errors.js';
+import type { Bucket } from './bucket.js';
+import { MultipartUpload } from './multipart-upload.js';
+import { inStore } from './s3-error.js';
+import { putRequest, writeObject, type Saving, type WriteRequest } from './write-object.js';
+
+/** Uploads content to a key without any condition. The object appears, or replaces the old one, in one step. */
+export async function uploadWhole(
+  bucket: Bucket,
+  key: string,
+  firstPart: Buffer,
+  saving: Saving,
+): Promise<void> {
+  async function write(request: WriteRequest): Promise<void> {
+    if ((await writeObject(bucket, key, saving, request, undefined)) === 'written') return;
+    const message = 'Another write to the key was under way, and nothing was stored; try again';
+    throw new DownloadError(message, { code: 'KEY_TAKEN', status: 409 });
+  }
+
+  if (saving.parts.isDone) return write(putRequest(bucket, key, firstPart, saving));
+  const upload = await inStore(bucket.name, MultipartUpload.begin(bucket, key, saving.params));
+  try {
+    await upload.addAll(firstPart, saving.parts);
+    await write(upload.complete);
+  } finally {
+    await upload.discard();
+  }
+}

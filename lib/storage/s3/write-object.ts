@@ -1,0 +1,77 @@
+// Sends the one request that makes an object appear, and works out what came of it.
+import { randomUUID } from 'node:crypto';
+import { crc32 } from 'node:zlib';
+import { PutObjectCommand } from '@aws-sdk/client-s3';
+import type { Bucket, UploadParams } from './bucket.js';
+import { LostReplies } from './lost-replies.js';
+import type { Parts } from './parts.js';
+import { nameOfError, statusOf, storeError } from './s3-error.js';
+
+/** The user metadata by which a save recognises its own object. Equal bytes could be another save's. */
+const SAVE_ID = 'save-id';
+
+/** One save: its content, and the parameters of the object. */
+export interface Saving {
+  readonly parts: Parts;
+  readonly params: UploadParams;
+}
+
+/** Sends PutObject or CompleteMultipartUpload, with this value for If-None-Match. */
+export type WriteRequest = (condition: '*' | undefined, lostReplies: LostReplies) => Promise<unknown>;
+
+export function newSaving(parts: Parts, params: UploadParams): Saving {
+  return { parts, params: { ...params, Metadata: { ...params.Metadata, [SAVE_ID]: randomUUID() } } };
+}
+
+export function putRequest(bucket: Bucket, Key: string, Body: Buffer, { params }: Saving): WriteRequest {
+  return (IfNoneMatch, lostReplies) => {
+    const command = new PutObjectCommand({ ...params, ...bucket.common, Key, Body, IfNoneMatch });
+    return bucket.client.send(lostReplies.watch(command));
+  };
+}
+
+export async function writeObject(
+  bucket: Bucket,
+  key: string,
+  saving: Saving,
+  request: WriteRequest,
+  condition: '*' | undefined,
+): Promise<'written' | 'taken' | 'condition refused'> {
+  const lostReplies = new LostReplies();
+  const startedAt = Date.now();
+  try {
+    await request(condition, lostReplies);
+    bucket.confirm();
+    return 'written';
+  } catch (error) {
+    // If a reply was lost, the SDK's retry runs into our own object.
+    if (lostReplies.count > 0 && (await isOwnObject(bucket, key, saving, startedAt))) return 'written';
+    // The key exists (412), or another write to it is under way (409).
+    if (statusOf(error) === 412 || statusOf(error) === 409) return 'taken';
+    if (condition && refusesCondition(error)) return 'condition refused';
+    throw storeError(bucket.name, error);
+  }
+}
+
+// Swift 2.30 and Backblaze B2 answer 501. Google Cloud Storage answers 400 in a multipart upload.
+function refusesCondition(error: unknown): boolean {
+  return statusOf(error) === 501 || ['InvalidArgument', 'NotImplemented'].includes(nameOfError(error));
+}
+
+async function isOwnObject(bucket: Bucket, Key: string, saving: Saving, startedAt: number): Promise<boolean> {
+  try {
+    const { Metadata, LastModified, ContentLength } = await bucket.head({ Key });
+    const saveId = Metadata?.[SAVE_ID];
+    if (saveId !== undefined) return saveId === saving.params.Metadata?.[SAVE_ID];
+
+    // A gateway may drop metadata. The object is then ours only if it is new, to the second, and has our content.
+    const { total } = saving.parts;
+    const isOlder = LastModified !== undefined && LastModified.getTime() + 1000 <= startedAt;
+    if (isOlder || ContentLength !== total.size) return false;
+    let checksum = 0;
+    for await (const chunk of (await bucket.get({ Key })).body) checksum = crc32(chunk as Buffer, checksum);
+    return checksum === total.crc32;
+  } catch {
+    return false;
+  }
+}
