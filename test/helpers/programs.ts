@@ -28,14 +28,17 @@ const INSTALLED = {
   curl: () => which('curl'),
   'docker-compose': () => which('docker-compose'),
   python3: () => which('python3'),
-  'python3-swift': () => process.env.MINIO || existsSync('/usr/lib/python3/dist-packages/swift'),
+  'python3-swift': () => existsSync('/usr/lib/python3/dist-packages/swift'),
+  'minio-server': () => which('minio'),
+  garage: () => which('garage'),
+  rclone: () => which('rclone'),
 };
 
 export const installed = (...packages) => packages.every((name) => INSTALLED[name]());
 
 /**
- * `test`, for tests that need Debian packages. Without them it skips, or fails under REQUIRE_SERVERS=1.
- * `npm run test:fast` always skips them.
+ * `test`, for tests that need packages of Debian or conda-forge. Without them it skips, or fails under
+ * REQUIRE_SERVERS=1. `npm run test:fast` always skips them.
  */
 export function testWith(...packages) {
   const missing = packages.filter((name) => !installed(name)).join(', ');
