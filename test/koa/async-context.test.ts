@@ -40,8 +40,9 @@ for (const [koa, Koa] of KOAS) {
   test(`${koa}: a returned source that is shared never runs for the tenant that made it`, async (t) => {
     let shared;
     const app = await serveOn(Koa, t, asTenant, downloads(), () => (shared ??= report()));
-    for (const name of ['acme', 'other'])
+    for (const name of ['acme', 'other']) {
       t.true((await app.get(`/${name}`)).text === `${name}\n`.repeat(ROWS));
+    }
   });
 
   test(`${koa}: a source's methods, its clean-up and the listeners see the route's tenant`, async (t) => {
