@@ -1,7 +1,9 @@
 import { HeadObjectCommand } from '@aws-sdk/client-s3';
 import { getSignedUrl } from '@aws-sdk/s3-request-presigner';
+import { isError } from '../../errors.js';
 import type { Bucket } from './bucket.js';
 import { isDirectoryBucket } from './open-uploads.js';
+import { nameOfError, statusOf } from './s3-error.js';
 
 const GOOGLE_HOST = /(?:^|\.)storage\.googleapis\.com$/;
 const AWS_HOST = /(?:^|\.)s3[.-](?:.*\.)?amazonaws\.com(?:\.cn)?$/;
@@ -16,8 +18,9 @@ export class StoreConditions {
 
   constructor(bucket: Bucket, conditionalWrites: boolean | undefined) {
     this.#bucket = bucket;
-    if (conditionalWrites !== undefined)
+    if (conditionalWrites !== undefined) {
       this.#support = Promise.resolve(conditionalWrites ? 'obeyed' : 'refused');
+    }
   }
 
   support(): Promise<Support> {
@@ -28,6 +31,16 @@ export class StoreConditions {
   noteRefusal(): void {
     this.#support = Promise.resolve('refused');
   }
+}
+
+/** Whether a write failed only because it had a condition. */
+export function blameOnCondition(error: unknown, support: Support): 'likely' | 'possible' | 'none' {
+  const cause = isError(error) ? error.cause : undefined;
+  // Swift 2.30, Backblaze B2 and Aliyun OSS answer 501.
+  if (statusOf(cause) === 501) return 'likely';
+  if (statusOf(cause) !== 400 || support === 'obeyed') return 'none';
+  // Google Cloud Storage answers 400 in a multipart upload. A 400 such as IncompleteBody may not happen again.
+  return ['InvalidArgument', 'NotImplemented'].includes(nameOfError(cause)) ? 'likely' : 'possible';
 }
 
 /** What the store's address says. */

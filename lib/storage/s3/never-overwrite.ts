@@ -18,7 +18,7 @@ import { DownloadError } from '../../errors.js';
 import { withSuffix } from '../keys.js';
 import type { Bucket } from './bucket.js';
 import { claimKey, lookUp } from './claim.js';
-import { StoreConditions } from './conditions.js';
+import { blameOnCondition, StoreConditions } from './conditions.js';
 import { uploadWhole } from './upload-whole.js';
 import { inStore } from './s3-error.js';
 import { putRequest, writeObject, type Saving, type WriteRequest } from './write-object.js';
@@ -89,17 +89,22 @@ export class NeverOverwriteWriter {
     keyState: 'needs the condition' | 'is free',
   ): Promise<boolean> {
     const bucket = this.#bucket;
-    const conditions = this.#conditions;
-    // A store that obeys unknown to us is safer with the condition.
-    if ((await conditions.support()) !== 'refused') {
-      const result = await writeObject(bucket, key, saving, request, '*');
-      if (result !== 'condition refused') return result === 'written';
+    const write = async (condition: '*' | undefined): Promise<boolean> =>
+      (await writeObject(bucket, key, saving, request, condition)) === 'written';
+    const writePlainly = async (): Promise<boolean> => keyState === 'is free' && (await write(undefined));
+    const support = await this.#conditions.support();
+    if (support === 'refused') return writePlainly();
+    try {
+      // A store that obeys unknown to us is safer with the condition.
+      return await write('*');
+    } catch (error) {
+      const blame = blameOnCondition(error, support);
+      if (blame === 'none') throw error;
+      const isWritten = await writePlainly();
+      // If a plain write fails too, the cause was some other part of the request.
+      if (isWritten && blame === 'likely') this.#conditions.noteRefusal();
+      return isWritten;
     }
-    if (keyState === 'needs the condition') return false;
-    const isWritten = (await writeObject(bucket, key, saving, request, undefined)) === 'written';
-    // Only now is it certain that the condition was the cause, and not some other part of the request.
-    if (isWritten) conditions.noteRefusal();
-    return isWritten;
   }
 }
 

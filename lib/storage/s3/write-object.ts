@@ -5,7 +5,7 @@ import { PutObjectCommand } from '@aws-sdk/client-s3';
 import type { Bucket, UploadParams } from './bucket.js';
 import { LostReplies } from './lost-replies.js';
 import type { Parts } from './parts.js';
-import { nameOfError, statusOf, storeError } from './s3-error.js';
+import { statusOf, storeError } from './s3-error.js';
 
 /** The user metadata by which a save recognises its own object. Equal bytes could be another save's. */
 const SAVE_ID = 'save-id';
@@ -36,7 +36,7 @@ export async function writeObject(
   saving: Saving,
   request: WriteRequest,
   condition: '*' | undefined,
-): Promise<'written' | 'taken' | 'condition refused'> {
+): Promise<'written' | 'taken'> {
   const lostReplies = new LostReplies();
   const startedAt = Date.now();
   try {
@@ -48,14 +48,8 @@ export async function writeObject(
     if (lostReplies.count > 0 && (await isOwnObject(bucket, key, saving, startedAt))) return 'written';
     // The key exists (412), or another write to it is under way (409).
     if (statusOf(error) === 412 || statusOf(error) === 409) return 'taken';
-    if (condition && refusesCondition(error)) return 'condition refused';
     throw storeError(bucket.name, error);
   }
-}
-
-// Swift 2.30 and Backblaze B2 answer 501. Google Cloud Storage answers 400 in a multipart upload.
-function refusesCondition(error: unknown): boolean {
-  return statusOf(error) === 501 || ['InvalidArgument', 'NotImplemented'].includes(nameOfError(error));
 }
 
 async function isOwnObject(bucket: Bucket, Key: string, saving: Saving, startedAt: number): Promise<boolean> {
