@@ -25,7 +25,14 @@ export type { ZipEntry, ZipEntryOptions, ZipInput } from './files/zip/entries.js
 export { FileSystemStorage, type FileSystemStorageOptions } from './storage/disk/file-system-storage.js';
 export { MemoryStorage } from './storage/memory-storage.js';
 export { saveUpload, type SavedUpload, type SaveUploadOptions } from './storage/save-upload.js';
-export type { CustomStorage, SaveContent, SaveOptions, Storage, StorageContent } from './storage/storage.js';
+export type {
+  CustomStorage,
+  SaveContent,
+  SaveInput,
+  SaveOptions,
+  Storage,
+  StorageContent,
+} from './storage/storage.js';
 
 export {
   DownloadResponse,

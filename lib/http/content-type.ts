@@ -3,9 +3,12 @@ import { canRunScript } from './sandbox.js';
 
 const TOKEN = "[\\w!#$%&'*+.^`|~-]+";
 const QUOTED = '"[\\x20\\x21\\x23-\\x5b\\x5d-\\x7e]*"';
+// Browsers leave a list of codecs unquoted, as in `video/webm;codecs=vp8,opus`. A token has no slash, so nothing after
+// such a comma can pass for a second type.
+const TOKEN_LIST = `${TOKEN}(?: *, *${TOKEN})*`;
 
 /** One media type with its parameters (RFC 9110, 8.3.1). A list is refused, because browsers would use its last item. */
-export const MEDIA_TYPE = new RegExp(`^${TOKEN}/${TOKEN}(?: *; *${TOKEN}=(?:${TOKEN}|${QUOTED}))*;?$`);
+export const MEDIA_TYPE = new RegExp(`^${TOKEN}/${TOKEN}(?: *; *${TOKEN}=(?:${TOKEN_LIST}|${QUOTED}))*;?$`);
 
 export const UNKNOWN_TYPE = 'application/octet-stream';
 

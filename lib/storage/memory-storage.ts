@@ -4,7 +4,7 @@ import { VirtualFile } from '../files/virtual-file.js';
 import { typeToStore, withChunks } from './read-content.js';
 import { KeyedFile } from './keyed-file.js';
 import { checkKey, keyFault, missingFile, nameOf, withSuffix } from './keys.js';
-import type { SaveContent, SaveOptions, Storage } from './storage.js';
+import type { SaveInput, SaveOptions, Storage } from './storage.js';
 
 /**
  * Files in this process's memory, for tests.
@@ -23,13 +23,13 @@ export class MemoryStorage implements Storage {
     return new KeyedFile(nameOf(key), () => this.#files.get(key));
   }
 
-  save(key: string, content: SaveContent, options: SaveOptions = {}): Promise<string> {
+  save(key: string, content: SaveInput, options: SaveOptions = {}): Promise<string> {
     return withChunks(content, async (chunks) => {
       checkKey(key);
       const contentType = typeToStore(key, content, options);
       const bytes = await buffer(chunks);
       let free = key;
-      while (this.#files.has(free)) free = withSuffix(key);
+      while (!options.overwrite && this.#files.has(free)) free = withSuffix(key);
       this.#files.set(free, new VirtualFile(bytes, { name: free, lastModified: new Date(), contentType }));
       return free;
     });

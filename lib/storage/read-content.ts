@@ -2,24 +2,27 @@
 import type { IncomingMessage } from 'node:http';
 import { Socket } from 'node:net';
 import { finished, Readable } from 'node:stream';
-import { checkOptions, checkValue, isRecord, type Rule } from '../check-options.js';
+import { checkOptions, isRecord } from '../check-options.js';
 import { ignore } from '../errors.js';
-import { MEDIA_TYPE, typeOfName } from '../http/content-type.js';
+import { isFileSource, type FileSource } from '../files/file-source.js';
+import { essence, informativeType, MEDIA_TYPE, typeOfName } from '../http/content-type.js';
 import { canRunScript } from '../http/sandbox.js';
 import { NodeStreamReader } from '../streams/from-node-stream.js';
-import { contentReader, isBlob, isInMemory, isStreamed, type Content } from '../streams/from-content.js';
+import { contentReader, isBlob, type Content } from '../streams/from-content.js';
 import { checkWhole, discard, hold, isSpent, streamSpent } from '../streams/given-stream.js';
 import type { Reader } from '../streams/reader.js';
-import { SAVE_RULES, type SaveContent, type SaveOptions } from './storage.js';
+import { checkContent, refuseEncodedRequest } from './refusals.js';
+import { SourceContent } from './source-content.js';
+import { SAVE_RULES, type SaveContent, type SaveInput, type SaveOptions } from './storage.js';
 
 /** How long an error waits for the rest of an upload: in all, and after the client's last byte. */
 const LINGER_MS = 10_000;
 const QUIET_MS = 500;
 
-const CONTENT: Rule = {
-  expected: 'text, bytes or a stream, or a Blob',
-  test: (value) => isInMemory(value) || isBlob(value) || isStreamed(value),
-};
+type Use<Result> = (chunks: AsyncGenerator<Buffer, void>) => Promise<Result>;
+
+/** The type that each file source declared when it was last opened for a save. */
+const declaredTypes = new WeakMap<FileSource, string | undefined>();
 
 export const ALREADY_READ =
   'something has read this one already. If it is ctx.req, keep the body parser off this route';
@@ -37,12 +40,27 @@ export function isUpload(content: unknown): content is Readable & { truncated?: 
   return isRequest(content) || (content instanceof Readable && 'truncated' in content);
 }
 
-/** Runs `use` on the content's chunks. However that ends, the content is then closed, or drained if it is an upload. */
-export async function withChunks<Result>(
-  content: SaveContent,
-  use: (chunks: AsyncGenerator<Buffer, void>) => Promise<Result>,
-): Promise<Result> {
-  checkValue('save', 'content', content, CONTENT);
+/**
+ * Runs `use` on the content's chunks. However that ends, the content is then closed, or drained if it is an upload,
+ * or released if it is a file source.
+ */
+export function withChunks<Result>(content: SaveInput, use: Use<Result>): Promise<Result> {
+  return isFileSource(content) ? withSourceChunks(content, use) : withPlainChunks(content, use);
+}
+
+async function withSourceChunks<Result>(file: FileSource, use: Use<Result>): Promise<Result> {
+  const source = new SourceContent(file);
+  try {
+    const { info, chunks } = await source.open();
+    declaredTypes.set(file, info.contentType);
+    return await use(chunks);
+  } finally {
+    await source.release();
+  }
+}
+
+async function withPlainChunks<Result>(content: SaveContent, use: Use<Result>): Promise<Result> {
+  checkContent(content);
   const minBytes = declaredBytesIfTouched(content);
   hold(content);
   // The content is normally opened when the storage first asks for it. But a child process may exit while the storage
@@ -67,6 +85,7 @@ export async function withChunks<Result>(
   }
 
   try {
+    if (isRequest(content)) refuseEncodedRequest(content);
     return await use(chunks());
   } finally {
     reader?.close();
@@ -127,11 +146,21 @@ function isKeptAlive(upload: Readable): boolean {
   return !/close/i.test(upload.headers.connection ?? '');
 }
 
-/** The type to store. A Blob's own type may come from a client, so it counts only if it is harmless and needed. */
-export function typeToStore(key: string, content: SaveContent, options: SaveOptions): string | undefined {
+/** The type to store, if the key's extension is not to decide. Call it inside `withChunks`, which opens a source. */
+export function typeToStore(key: string, content: SaveInput, options: SaveOptions): string | undefined {
   const { contentType } = checkOptions<SaveOptions>('save', options, SAVE_RULES);
   if (typeof contentType === 'string') return contentType;
-  if (!isBlob(content) || typeOfName(key)) return undefined;
-  const isHarmless = MEDIA_TYPE.test(content.type) && !canRunScript(content.type);
-  return isHarmless ? content.type : undefined;
+  const ownType = ownTypeOf(content, key);
+  if (ownType === undefined || !MEDIA_TYPE.test(ownType)) return undefined;
+  // The content's own type may come from a client or an origin. It must not turn "avatar.png" into a web page.
+  const isHarmless = !canRunScript(ownType) || essence(ownType) === typeOfName(key);
+  return isHarmless ? ownType : undefined;
+}
+
+/** A source's declared type counts for more than the key's extension. Its name, and a Blob's type, count for less. */
+function ownTypeOf(content: SaveInput, key: string): string | undefined {
+  const declared = isFileSource(content) ? informativeType(declaredTypes.get(content), key) : undefined;
+  if (declared !== undefined || typeOfName(key)) return declared;
+  if (isFileSource(content)) return typeOfName(content.name);
+  return isBlob(content) ? content.type : undefined;
 }

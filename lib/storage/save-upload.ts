@@ -4,7 +4,7 @@ import { checkOptions, checkValue, required, whole, type Rules } from '../check-
 import { DownloadError } from '../errors.js';
 import { streamSpent } from '../streams/given-stream.js';
 import { ALREADY_READ, isRequest, isUpload, typeToStore, withChunks } from './read-content.js';
-import { aStorage, SAVE_RULES, type CustomStorage, type SaveContent, type SaveOptions } from './storage.js';
+import { aStorage, SAVE_RULES, type CustomStorage, type SaveInput, type SaveOptions } from './storage.js';
 
 /** Options for {@link saveUpload}. */
 export interface SaveUploadOptions extends SaveOptions {
@@ -27,7 +27,7 @@ export interface SavedUpload {
 const RULES: Rules<SaveUploadOptions> = { maxBytes: required(whole('bytes', 0)), ...SAVE_RULES };
 
 /**
- * Saves a request body, or a file from a form, with a size limit. If the upload is too large, incomplete or already
+ * Saves a request body, or a file from a form parser, with a size limit. If the upload is too large, incomplete or already
  * consumed, it rejects with an error that Koa can send, and nothing is stored.
  *
  * @example
@@ -38,7 +38,7 @@ const RULES: Rules<SaveUploadOptions> = { maxBytes: required(whole('bytes', 0)),
 export function saveUpload(
   storage: CustomStorage,
   key: string,
-  content: SaveContent,
+  content: SaveInput,
   options: SaveUploadOptions,
 ): Promise<SavedUpload> {
   return withChunks(content, async (chunks) => {
@@ -69,19 +69,41 @@ export function saveUpload(
     }
 
     const contentType = typeToStore(key, content, rest);
-    const used = await storage.save(key, measured(), { contentType }).catch((error: unknown) => {
+    const { overwrite } = rest;
+    // A custom storage may refuse an option that it does not know, so this one is passed only if it is wanted.
+    const saveOptions = overwrite ? { contentType, overwrite } : { contentType };
+    const used = await storage.save(key, measured(), saveOptions).catch((error: unknown) => {
       // A custom storage may have wrapped our error in one of its own.
       throw end?.error ?? error;
     });
-    if (end && !('error' in end)) return { key: used, ...seen, etag: hash.digest('hex') };
-    // The storage reported success without all of the content, so what it stored is not the upload.
-    await storage.delete(used);
-    if (end) throw end.error;
-    throw new DownloadError('The storage did not read all of the upload', { code: 'STORAGE_FAILED' });
+    const isWhole = end !== undefined && !('error' in end);
+    if (overwrite && used === key) {
+      // This key may hold the only copy of the old file, so it is never deleted.
+      if (!isWhole) throw notAllRead(end?.error);
+    } else if (overwrite || !isWhole) {
+      // The storage made a new file, which is not the whole upload or is not under the key to replace.
+      await storage.delete(used);
+      if (isWhole) throw cannotOverwrite();
+      throw end ? end.error : notAllRead();
+    }
+    return { key: used, ...seen, etag: hash.digest('hex') };
   });
 }
 
-function checkRequest(content: SaveContent, maxBytes: number): void {
+function notAllRead(cause?: unknown): DownloadError {
+  return new DownloadError('The storage did not read all of the upload', { code: 'STORAGE_FAILED', cause });
+}
+
+function cannotOverwrite(): DownloadError {
+  return new DownloadError(
+    'The storage cannot overwrite: its save() ignored the option and used another key',
+    {
+      code: 'CANNOT_OVERWRITE',
+    },
+  );
+}
+
+function checkRequest(content: SaveInput, maxBytes: number): void {
   if (!isRequest(content)) return;
   const { 'content-type': type = '', 'content-length': length } = content.headers;
   if (/^multipart\/form-data/i.test(type)) {

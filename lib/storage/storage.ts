@@ -1,4 +1,4 @@
-import { isRecord, type Rule, type Rules } from '../check-options.js';
+import { aBoolean, isRecord, type Rule, type Rules } from '../check-options.js';
 import type { DownloadFile, FileSource } from '../files/file-source.js';
 import { FILE_INFO_RULES } from '../files/file-info.js';
 import type { BlobLike } from '../streams/from-content.js';
@@ -7,7 +7,7 @@ import type { PipeableStream } from '../streams/piped-stream.js';
 /** What every storage can save: text (as UTF-8), bytes, or a stream of any length. */
 export type StorageContent = string | Uint8Array | AsyncIterable<Uint8Array>;
 
-/** What the built-in storages and `saveUpload` accept: also a Blob, a File, a web or older stream, or a generator of text. */
+/** Content that is not a file source: also a Blob, a File, a web or older stream, or a generator of text. */
 export type SaveContent =
   | StorageContent
   | ArrayBuffer
@@ -16,19 +16,30 @@ export type SaveContent =
   | PipeableStream
   | { getReader(): unknown };
 
+/** What the built-in storages and `saveUpload` accept. A file source's `afterDownload()` is called however the save ends. */
+export type SaveInput = SaveContent | FileSource;
+
 /** Options for {@link Storage.save}. */
 export interface SaveOptions {
-  /** The media type to store with the file. A folder cannot store one. Default: from the key's extension. */
+  /** The media type to store with the file. A folder cannot store one. Default: a file source's own, or from the key's extension. */
   contentType?: string | null | undefined;
+  /**
+   * Replaces the file under the key in one step, instead of adding a suffix. A reader gets all of the old content or
+   * all of the new, and a failed save leaves the old. Default: `false`.
+   */
+  overwrite?: boolean | undefined;
 }
 
-export const SAVE_RULES: Rules<SaveOptions> = { contentType: FILE_INFO_RULES.contentType };
+export const SAVE_RULES: Rules<SaveOptions> = {
+  contentType: FILE_INFO_RULES.contentType,
+  overwrite: aBoolean,
+};
 
 /** Files by key. A key is a relative path with forward slashes, of at most 1,024 bytes. */
 export interface Storage {
   /** Returns the file under a key, without any I/O. An invalid key gives a file that is not found. */
   file(key: string): DownloadFile;
-  /** Stores all of the content or none of it. It never overwrites: a taken key gets a suffix. Returns the key used. */
+  /** Stores all of the content or none of it. Without `overwrite`, a taken key gets a suffix. Returns the key used. */
   save(key: string, content: StorageContent, options?: SaveOptions): Promise<string>;
   /** Removes a file. It is no error if there is none. */
   delete(key: string): Promise<void>;

@@ -3,16 +3,49 @@ import { AssertionError } from 'node:assert';
 import { randomBytes, randomUUID } from 'node:crypto';
 import { Readable } from 'node:stream';
 import { crc32 } from 'node:zlib';
-import { aFunction, checkValue, isTextOrBytes } from '../check-options.js';
+import {
+  aBoolean,
+  aFunction,
+  checkOptions,
+  checkValue,
+  isTextOrBytes,
+  type Rules,
+} from '../check-options.js';
 import { codeOf, ignore, isError } from '../errors.js';
 import { isFileSource, type FileSource } from '../files/file-source.js';
 import { takeSnapshot } from '../files/take-snapshot.js';
+import { VirtualFile } from '../files/virtual-file.js';
 import type { ByteRange } from '../http/range.js';
 import { ETAG } from '../http/validators.js';
-import { aStorage, type CustomStorage } from '../storage/storage.js';
+import {
+  aStorage,
+  type CustomStorage,
+  type SaveInput,
+  type SaveOptions,
+  type StorageContent,
+} from '../storage/storage.js';
 import { toBuffer } from '../streams/from-content.js';
 
 const SCOPE = { signal: undefined };
+
+/** Options for {@link checkStorage}: the optional parts of the contract that the storage claims to keep. */
+export interface CheckStorageOptions {
+  /** Also checks that `save` obeys `overwrite: true`. Default: `false`. */
+  overwrite?: boolean | undefined;
+  /** Also checks that `save` takes a file source as content, and releases it. Default: `false`. */
+  fileSources?: boolean | undefined;
+}
+
+const RULES: Rules<CheckStorageOptions> = { overwrite: aBoolean, fileSources: aBoolean };
+
+/** The storage under test. `save` takes a name, and puts the folder in front of it. */
+interface Trial {
+  readonly storage: CustomStorage;
+  readonly folder: string;
+  readonly save: (name: string, content: SaveInput, options?: SaveOptions) => Promise<string>;
+  readonly holds: (key: string, text: string) => Promise<boolean>;
+  readonly isMissing: (key: string) => Promise<boolean>;
+}
 
 /**
  * Checks that a custom file source keeps the contract: its name, its metadata, its content, its ranges if it is
@@ -87,13 +120,14 @@ export async function checkFile(
  * await checkStorage(storage);
  * ```
  */
-export async function checkStorage(storage: CustomStorage): Promise<void> {
+export async function checkStorage(storage: CustomStorage, options: CheckStorageOptions = {}): Promise<void> {
   checkValue('checkStorage', 'storage', storage, aStorage);
+  checkOptions('checkStorage', options, RULES);
   const folder = `check-${randomUUID()}`;
   const keys = new Set<string>();
-  const save: CustomStorage['save'] = async (name, content) => {
+  const save: Trial['save'] = async (name, content, saveOptions) => {
     keys.add(`${folder}/${name}`);
-    const key = await storage.save(`${folder}/${name}`, content);
+    const key = await storage.save(`${folder}/${name}`, content as StorageContent, saveOptions);
     expect(typeof key === 'string', 'save() to resolve to the key that it used');
     keys.add(key);
     return key;
@@ -149,9 +183,78 @@ export async function checkStorage(storage: CustomStorage): Promise<void> {
       ),
       'delete() of a missing file to succeed',
     );
+
+    const trial = { storage, folder, save, holds, isMissing };
+    if (options.overwrite) await checkOverwriting(trial);
+    if (options.fileSources) await checkFileSources(trial);
+    if (options.overwrite && options.fileSources) await checkSavingOverItself(trial);
   } finally {
     for (const key of keys) await storage.delete(key).catch(ignore);
   }
+}
+
+async function checkOverwriting({ storage, folder, save, holds }: Trial): Promise<void> {
+  const key = `${folder}/replaced`;
+  const replace = (content: SaveInput): Promise<string> => save('replaced', content, { overwrite: true });
+  expect((await replace('old')) === key, 'save() with overwrite to use a key that is free');
+  const before = await storage.file(key).stat();
+  expect((await replace('new')) === key, 'save() with overwrite to return the key that it was given');
+  expect(await holds(key, 'new'), 'save() with overwrite to replace the content');
+  const after = await storage.file(key).stat();
+  expect(!after.etag || after.etag !== before.etag, 'a replaced file to get a new ETag');
+
+  const failing = replace(failAfter(randomBytes(300_000)));
+  expect(await failing.then(() => false, isError), 'save() with overwrite to reject if its stream fails');
+  expect(await holds(key, 'new').catch(() => false), 'a failed save() with overwrite to leave the old file');
+
+  const seen = { oldFile: false };
+  async function* inTwoHalves(): AsyncGenerator<Buffer> {
+    yield Buffer.from('first half, ');
+    seen.oldFile = await holds(key, 'new').catch(() => false);
+    yield Buffer.from('second half');
+  }
+  await replace(inTwoHalves());
+  expect(seen.oldFile, 'the old file to stay readable until the new one is whole');
+  expect(await holds(key, 'first half, second half'), 'save() with overwrite to store all of a stream');
+}
+
+async function checkFileSources({ storage, folder, save, holds, isMissing }: Trial): Promise<void> {
+  let releases = 0;
+  const sourceOf = (open: FileSource['open']): FileSource => ({
+    name: 'source',
+    stat: () => Promise.resolve({}),
+    open,
+    afterDownload() {
+      releases++;
+    },
+  });
+
+  const whole = sourceOf(() => Readable.from([Buffer.from('from a source')]));
+  const key = await save('source', whole).catch(ignore);
+  expect(
+    key !== undefined && (await holds(key, 'from a source')),
+    'save() to store the content of a file source',
+  );
+  expect(releases === 1, "save() to call a file source's afterDownload() once");
+
+  const broken = sourceOf(() => failAfter(randomBytes(300_000)));
+  expect(
+    await save('broken source', broken).then(() => false, isError),
+    'save() to reject if its file source fails',
+  );
+  expect(releases === 2, "a failed save() to call a file source's afterDownload() once");
+  expect(await isMissing(`${folder}/broken source`), 'a failed save() of a file source to store nothing');
+
+  const original = await save('original', new VirtualFile('copied', { name: 'original' }));
+  const copy = await save('copy', storage.file(original));
+  expect(await holds(copy, 'copied'), "save() to copy one of the storage's own files");
+  expect(await holds(original, 'copied'), 'save() to leave the file that it copies');
+}
+
+async function checkSavingOverItself({ storage, save, holds }: Trial): Promise<void> {
+  const key = await save('itself', 'kept');
+  await save('itself', storage.file(key), { overwrite: true });
+  expect(await holds(key, 'kept'), 'a file that is saved over itself to keep its content');
 }
 
 async function read(file: FileSource, range?: ByteRange): Promise<Buffer> {

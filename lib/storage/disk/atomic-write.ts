@@ -5,16 +5,34 @@ import { isNameInside, realPathWithin } from '../../files/disk/containment.js';
 import { isAbsent } from '../../files/disk/disk-error.js';
 import { MAX_NAME_BYTES } from '../../http/file-name.js';
 import { draftPathIn, sweepDrafts } from './drafts.js';
+import { setDistinctTime } from './modified-time.js';
 import { invalidKey, withSuffix } from '../keys.js';
+import type { SaveOptions } from '../storage.js';
 
 // These apply whatever the umask is, because a reverse proxy reads the files as another user.
 const FILE_MODE = 0o644;
 const FOLDER_MODE = 0o755;
 
-const NO_HARD_LINKS = ['EPERM', 'ENOTSUP', 'ENOSYS'];
+/** How systems say that they make no hard links. Windows says EISDIR on exFAT, and a security policy says EACCES. */
+const NO_HARD_LINKS = [
+  'EPERM',
+  'ENOTSUP',
+  'EOPNOTSUPP',
+  'ENOSYS',
+  'EISDIR',
+  'EINVAL',
+  'EACCES',
+  'EXDEV',
+  'EMLINK',
+];
 
-/** Writes the whole file under a hidden name, and then links it to its key. A taken key gets a suffix. */
-export async function writeFile(root: string, key: string, chunks: AsyncIterable<Buffer>): Promise<string> {
+/** Writes the whole file under a hidden name, and then gives it its key. Returns the key that was used. */
+export async function writeFile(
+  root: string,
+  key: string,
+  chunks: AsyncIterable<Buffer>,
+  { overwrite }: SaveOptions,
+): Promise<string> {
   if (key.split('/').some((name) => Buffer.byteLength(name) > MAX_NAME_BYTES)) {
     throw invalidKey(`has a segment of more than ${MAX_NAME_BYTES} bytes`);
   }
@@ -27,10 +45,11 @@ export async function writeFile(root: string, key: string, chunks: AsyncIterable
   try {
     await writeDraft(draft, chunks);
     await onDisk(makeFolders(folder));
-    let free = key;
-    while (!(await onDisk(publish(draft, join(root, free))))) free = withSuffix(key);
+    // Some network file systems let nobody set a time.
+    await setDistinctTime(draft, overwrite ? join(root, key) : undefined).catch(ignore);
+    const used = overwrite ? await replace(draft, root, key) : await addUnderFreeKey(draft, root, key);
     await Promise.all([flushFolder(folder), sweepDrafts(root, nearest).catch(ignore)]);
-    return free;
+    return used;
   } finally {
     await fs.unlink(draft).catch(ignore);
   }
@@ -58,20 +77,52 @@ async function writeDraft(path: string, chunks: AsyncIterable<Buffer>): Promise<
   }
 }
 
+// A rename takes one step, and a download that has the old file open reads it to its end.
+async function replace(draft: string, root: string, key: string): Promise<string> {
+  try {
+    await fs.rename(draft, join(root, key));
+    return key;
+  } catch (error) {
+    throw codeOf(error) === 'EISDIR' ? invalidKey('names a folder', error) : storageError(error);
+  }
+}
+
+async function addUnderFreeKey(draft: string, root: string, key: string): Promise<string> {
+  let free = key;
+  while (!(await onDisk(publish(draft, join(root, free))))) free = withSuffix(key);
+  return free;
+}
+
 /** Gives the draft a name, unless that is taken. Unlike a rename, a link never replaces a file. */
 async function publish(draft: string, path: string): Promise<boolean> {
   try {
-    await fs.link(draft, path).catch(async (error: unknown) => {
+    await fs.link(draft, path).catch((error: unknown) => {
       if (!NO_HARD_LINKS.includes(codeOf(error) ?? '')) throw error;
-      // This file system has no hard links. An empty file reserves the name, and the draft then replaces it.
-      await fs.writeFile(path, '', { flag: 'wx' });
-      await fs.rename(draft, path);
+      return publishWithoutLink(draft, path);
     });
     return true;
   } catch (error) {
     if (codeOf(error) === 'EEXIST') return false;
     throw error;
   }
+}
+
+/** An empty file reserves the name, and the draft then replaces it. */
+async function publishWithoutLink(draft: string, path: string): Promise<void> {
+  const reservation = await fs.open(path, 'wx');
+  try {
+    await reservation.close();
+    await fs.rename(draft, path);
+  } catch (error) {
+    await removeIfEmpty(path).catch(ignore);
+    throw error;
+  }
+}
+
+// A save with `overwrite` may have put a real file in the reservation's place.
+async function removeIfEmpty(path: string): Promise<void> {
+  const { size } = await fs.lstat(path);
+  if (size === 0) await fs.unlink(path);
 }
 
 /** The real path of the deepest part of `folder` that exists, or `undefined` if that is outside `root`. */

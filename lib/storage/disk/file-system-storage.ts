@@ -6,7 +6,7 @@ import { urlBelow } from '../../http/url.js';
 import { removeFile, writeFile } from './atomic-write.js';
 import { withChunks } from '../read-content.js';
 import { checkKey, keyFault, missingFile } from '../keys.js';
-import { aBaseUrl, SAVE_RULES, type SaveContent, type SaveOptions, type Storage } from '../storage.js';
+import { aBaseUrl, SAVE_RULES, type SaveInput, type SaveOptions, type Storage } from '../storage.js';
 
 /** Options for {@link FileSystemStorage}. */
 export interface FileSystemStorageOptions {
@@ -53,11 +53,11 @@ export class FileSystemStorage implements Storage {
     return baseUrl ? Object.assign(file, { url: () => Promise.resolve(urlBelow(baseUrl, key)) }) : file;
   }
 
-  save(key: string, content: SaveContent, options: SaveOptions = {}): Promise<string> {
+  save(key: string, content: SaveInput, options: SaveOptions = {}): Promise<string> {
     return withChunks(content, (chunks) => {
       checkKey(key);
       checkOptions('save', options, SAVE_RULES);
-      return writeFile(this.root, key, chunks);
+      return writeFile(this.root, key, chunks, options);
     });
   }
 

@@ -1,0 +1,59 @@
+// Content that no storage takes, each with an error that says what to pass instead.
+import type { IncomingMessage } from 'node:http';
+import { checkValue, isRecord, type Rule } from '../check-options.js';
+import { DownloadError } from '../errors.js';
+import type { FileInfo } from '../files/file-info.js';
+import { isBlob, isInMemory, isStreamed } from '../streams/from-content.js';
+
+const CONTENT: Rule = {
+  expected: 'text, bytes or a stream, or a Blob or a file source',
+  test: (value) => isInMemory(value) || isBlob(value) || isStreamed(value),
+};
+
+/** Labels that leave the bytes as they are. Some clients put a charset or a MIME transfer encoding in the header. */
+const NO_CODING =
+  /^(?:|identity|none|chunked|binary|[78]bit|utf-?(?:8|16\w*)|(?:us-)?ascii|iso-8859-\d+|windows-\d+)$/i;
+
+/** Throws unless it is content other than a file source. */
+export function checkContent(content: unknown): void {
+  const line = CONTENT.test(content) ? undefined : lineForParsedFile(content);
+  if (line) throw new TypeError(`save: "content" is a form parser's own file object. Pass ${line} instead`);
+  checkValue('save', 'content', content, CONTENT);
+}
+
+/** What to pass in place of a file object of formidable (koa-body, Strapi), Egg or multer, or a list of them. */
+function lineForParsedFile(content: unknown): string | undefined {
+  if (Array.isArray(content)) {
+    const line = lineForParsedFile(content[0]);
+    return line && `${line} for each file of the list`;
+  }
+  if (!isRecord(content)) return undefined;
+  if (typeof content.filepath === 'string') return 'new LocalFile(file.filepath, { temporary: true })';
+  if (typeof content.path === 'string') return 'new LocalFile(file.path, { temporary: true })';
+  return 'originalname' in content && isInMemory(content.buffer) ? 'file.buffer' : undefined;
+}
+
+// A storage keeps no Content-Encoding, so compressed bytes would later be sent as if they were the file itself.
+
+export function refuseEncodedRequest({ headers }: IncomingMessage): void {
+  for (const name of ['Content-Encoding', 'Transfer-Encoding']) {
+    if (!namesCoding(String(headers[name.toLowerCase()] ?? ''))) continue;
+    throw new DownloadError(`The upload is compressed, as its ${name} says. Send the file as it is`, {
+      code: 'UPLOAD_IS_ENCODED',
+      status: 415,
+    });
+  }
+}
+
+export function refuseEncodedSource({ encoding = '' }: FileInfo): void {
+  if (!namesCoding(encoding)) return;
+  throw new DownloadError(
+    'The file source has a Content-Encoding, which a storage cannot keep. Save the stream from its open(), ' +
+      'either decompressed, or as it is under a key such as "a.csv.gz"',
+    { code: 'SOURCE_IS_ENCODED' },
+  );
+}
+
+function namesCoding(header: string): boolean {
+  return header.split(',').some((label) => !NO_CODING.test(label.trim()));
+}
