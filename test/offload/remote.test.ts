@@ -186,3 +186,26 @@ ava('the app keeps a file with headers of its own, or at another origin', async 
     t.deepEqual([headers['x-accel-redirect'], body.length], [target, target ? 0 : CONTENT.length]);
   }
 });
+
+for (const header of ['x-oss-meta-owner', 'x-cos-meta-owner', 'x-obs-meta-owner', 'x-amz-meta-save-id-2']) {
+  test(`an origin's ${header} does not reach the client`, async (t) => {
+    const source = await origin(t, (request, response) =>
+      sendBytes(request, response, CONTENT, { [header]: 'secret' }),
+    );
+    const { nginx } = await relaying(t, source.url, () => new HttpFile(source.url));
+    const { body, headers } = await nginx.get();
+    t.true(body.equals(CONTENT));
+    t.is(headers[header], undefined);
+  });
+}
+
+test('nginx fetches a file that has the id of its save, and hides the id', async (t) => {
+  const source = await origin(t, (request, response) =>
+    sendBytes(request, response, CONTENT, { 'x-amz-meta-save-id': 'id' }),
+  );
+  const { app, nginx } = await relaying(t, source.url, () => new HttpFile(source.url));
+  t.truthy((await app.get()).headers['x-accel-redirect']);
+  const { body, headers } = await nginx.get();
+  t.true(body.equals(CONTENT));
+  t.is(headers['x-amz-meta-save-id'], undefined);
+});

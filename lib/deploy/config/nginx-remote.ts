@@ -2,7 +2,7 @@
 // By default, nginx 1.22.1 sends the client's cookies and credentials to the origin, passes the origin's headers and
 // error pages back, and obeys its X-Accel-Redirect. Most of these directives turn that off.
 import { isIP } from 'node:net';
-import { USER_AGENT } from '../../files/remote/http-origin.js';
+import { SAVE_ID_HEADER, USER_AGENT } from '../../files/remote/http-origin.js';
 import { restore, RESTORED, save, ETAG_AND_DATE } from './nginx-headers.js';
 import { block, type Lines, type RelaySettings } from './site.js';
 
@@ -88,7 +88,7 @@ export function remoteLocations({ origins, location, resolver }: RelaySettings):
       'error_page 404 410 = @download_404;',
       'error_page 504 = @download_504;',
       ...otherErrors(),
-      ...[...HIDDEN, ...kept].map((header) => `proxy_hide_header ${header};`),
+      ...[...HIDDEN, SAVE_ID_HEADER, ...kept].map((header) => `proxy_hide_header ${header};`),
       ...restore(kept, '$download_'),
       ...block(`location = ${location}/unbuffered`, ['proxy_buffering off;', ...fetch]),
     ]),

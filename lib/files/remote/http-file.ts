@@ -9,7 +9,7 @@ import { RemoteFile } from './remote-file.js';
 export interface HttpFileOptions extends FileInfo {
   /**
    * The name that the client saves it under. Default: the last segment of the URL, or the origin's name for the file
-   * if that segment has no extension.
+   * if that segment has no extension, or that of a script such as `.php`.
    */
   name?: string | undefined;
   /** Sent to the origin, such as its `Authorization`, and not after a redirect to another origin. Default: none. */
@@ -20,6 +20,9 @@ export interface HttpFileOptions extends FileInfo {
 
 /** It needs a letter, so that the end of a version number such as `v1.2` does not count. */
 const EXTENSION = /\.(?=\d*[a-z])[a-z\d]{1,12}$/i;
+/** A URL that ends in one of these names the program that sends the file, and not the file. */
+const SCRIPT_EXTENSION =
+  /\.(?:php\d?|phtml|aspx?|as[hm]x|axd|dll|jspx?|jsf|do|action|cf[cm]|f?cgi|pl|py|rb)$/i;
 
 const RULES: Rules<HttpFileOptions> = {
   name: aString,
@@ -52,7 +55,8 @@ export class HttpFile extends RemoteFile {
     } = checkOptions<HttpFileOptions>('HttpFile', options, RULES);
     const lastSegment = decodeSegment(parsed.pathname.slice(parsed.pathname.lastIndexOf('/') + 1));
     const ownName = name ?? (lastSegment || 'download');
-    const mayRename = name === undefined && !EXTENSION.test(lastSegment);
+    const urlNamesFile = EXTENSION.test(lastSegment) && !SCRIPT_EXTENSION.test(lastSegment);
+    const mayRename = name === undefined && !urlNamesFile;
     const origin = new HttpOrigin(parsed, headers, { name: ownName, mayRename });
     super(ownName, origin, known, timeoutMs);
     this.#origin = origin;

@@ -2,10 +2,11 @@ import { isUtf8 } from 'node:buffer';
 import http, { type IncomingMessage, type OutgoingHttpHeaders } from 'node:http';
 import https from 'node:https';
 import { codeOf, FileChangedError, FileNotFoundError } from '../../errors.js';
+import { contentCodingOf } from '../../http/content-coding.js';
 import { filenameOf } from '../../http/content-disposition.js';
 import { informativeType } from '../../http/content-type.js';
 import type { HeaderFields } from '../../http/header-fields.js';
-import { parseContentRange, rangeHeader, type ByteRange } from '../../http/range.js';
+import { lengthOf, parseContentRange, rangeHeader, type ByteRange } from '../../http/range.js';
 import { isRedirect } from '../../http/status.js';
 import { parseHttpUrl } from '../../http/url.js';
 import { parseHttpDate } from '../../http/validators.js';
@@ -14,7 +15,11 @@ import { upstreamFailed } from './origin-request.js';
 import type { Fetched, Origin, Probed } from './origin.js';
 
 const MAX_REDIRECTS = 5;
-const USER_METADATA = /^x-(?:(?:amz|goog|ms|object)-meta|bz-info)-/;
+/** Each vendor has its own prefix, such as `x-amz-meta-`, `x-oss-meta-` or Swift's `x-object-meta-`. */
+const USER_METADATA = /^x-(?:[a-z\d]+-meta|bz-info)-/;
+
+/** Every object that `S3Storage` saves has this header. It is only a random id, and the nginx config hides it. */
+export const SAVE_ID_HEADER = 'x-amz-meta-save-id';
 
 /** Some origins, such as GitHub's API, refuse a request that has none. */
 export const USER_AGENT = 'koa-downloadview';
@@ -63,7 +68,7 @@ export class HttpOrigin implements Origin {
   }
 
   #probed(response: IncomingMessage, location: URL): Probed {
-    const hasMetadata = Object.keys(response.headers).some((name) => USER_METADATA.test(name));
+    const hasMetadata = Object.keys(response.headers).some(isUserMetadata);
     return { info: infoOf(response, this.#naming), relay: { location, hasMetadata } };
   }
 
@@ -75,7 +80,7 @@ export class HttpOrigin implements Origin {
     const { response: body } = await this.#request('GET', range ? { range: rangeHeader(range) } : {}, signal);
     if (range && body.statusCode === 416) throw new FileChangedError();
     const info = infoOf(checked(body), this.#naming);
-    if (body.statusCode !== 206) return { info, range: undefined, body };
+    if (!isPartial(body)) return { info, range: undefined, body };
     const given = parseContentRange(body.headers['content-range']).range;
     if (!given) throw upstreamFailed('sent a range and did not say which');
     return { info, range: given, body };
@@ -137,15 +142,30 @@ function checked(response: IncomingMessage): IncomingMessage {
   return response;
 }
 
-function infoOf({ statusCode, headers }: IncomingMessage, { name, mayRename }: Naming): FileInfo {
+function isUserMetadata(header: string): boolean {
+  return USER_METADATA.test(header) && header !== SAVE_ID_HEADER;
+}
+
+/** Whether Content-Range describes the body. Some origins, such as `rclone serve s3` 1.73, send a range with 200. */
+function isPartial({ statusCode, headers }: IncomingMessage): boolean {
+  if (statusCode === 206) return true;
+  const { range } = parseContentRange(headers['content-range']);
+  if (!range) return false;
+  // An origin that repeats the range but sends the whole file gives itself away by its length.
+  const length = headers['content-length'];
+  return length === undefined || Number(length) === lengthOf(range);
+}
+
+function infoOf(response: IncomingMessage, { name, mayRename }: Naming): FileInfo {
+  const { headers } = response;
   const length = headers['content-length'] === undefined ? undefined : Number(headers['content-length']);
   const suggested = mayRename ? suggestedName(headers['content-disposition']) : undefined;
   return {
-    size: statusCode === 206 ? parseContentRange(headers['content-range']).size : length,
+    size: isPartial(response) ? parseContentRange(headers['content-range']).size : length,
     etag: headers.etag,
     lastModified: parseHttpDate(headers['last-modified']),
     contentType: informativeType(headers['content-type'], suggested ?? name),
-    encoding: headers['content-encoding'] === 'identity' ? undefined : headers['content-encoding'],
+    encoding: contentCodingOf(headers['content-encoding']),
     ...(suggested && { [SUGGESTED_NAME]: suggested }),
   };
 }

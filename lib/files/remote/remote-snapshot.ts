@@ -3,11 +3,11 @@
 // compared with them before any content is passed on.
 import type { Readable } from 'node:stream';
 import { FileChangedError } from '../../errors.js';
-import type { ByteRange } from '../../http/range.js';
+import { lengthOf, type ByteRange } from '../../http/range.js';
 import { isStrong, isUsableDate, weaken } from '../../http/validators.js';
 import { checksummed, wrongChecksum } from '../../streams/checksum.js';
 import { contentReader } from '../../streams/from-content.js';
-import { sliced, type Reader } from '../../streams/reader.js';
+import { exactly, sliced, type Reader } from '../../streams/reader.js';
 import { SUGGESTED_NAME, type FileInfo } from '../file-info.js';
 import {
   SupersededError,
@@ -17,7 +17,7 @@ import {
   type SourceScope,
 } from '../snapshot.js';
 import { OriginRequest, upstreamFailed, type OriginTimeout } from './origin-request.js';
-import type { Origin } from './origin.js';
+import type { Fetched, Origin } from './origin.js';
 import { ResumingReader } from './resuming-reader.js';
 
 /** A Last-Modified that is younger than this may be merely the time of the response. */
@@ -56,7 +56,14 @@ export class RemoteSnapshot implements Snapshot {
   }
 
   async read(scope: SourceScope, { range, allowRegeneration = false }: ReadOptions): Promise<Reader> {
-    const first = await this.#get(scope, range, (fromGet) => this.#acceptVersion(fromGet, allowRegeneration));
+    const accept = (fromGet: FileInfo): void => this.#acceptVersion(fromGet, allowRegeneration);
+    let first = await this.#get(scope, range, accept);
+    // Several responses can be joined only if they name their version. Otherwise the range is taken from the whole file.
+    if (range && first.isPartial && this.#versionOf(first.fromGet) === undefined) {
+      first.reader.close();
+      const whole = await this.#get(scope, undefined, accept);
+      first = { ...whole, reader: sliced(whole.reader, range) };
+    }
     const reader = this.#withResuming(scope, first, range);
     const { size, crc32 } = first.fromGet;
     // The origin's checksum is that of the whole file, and so says nothing about a range.
@@ -84,19 +91,25 @@ export class RemoteSnapshot implements Snapshot {
     const reader = bodyReader(fetched.body, request);
     try {
       check(fetched.info);
-      return { reader: trimmed(range, fetched.range, reader), fromGet: fetched.info };
+      return { ...trimmed(range, fetched, reader), fromGet: fetched.info };
     } catch (error) {
       reader.close();
       throw error;
     }
   }
 
-  /** Lets a read continue over a new connection if its first one drops. */
+  /** Lets a read continue over a new connection if its first one drops, or brings only a part. */
   #withResuming(scope: SourceScope, first: Answer, range: ByteRange | undefined): Reader {
     const version = this.#versionOf(first.fromGet);
     const wanted = range ?? wholeRange(first.fromGet);
     // Without a version to insist on, a second connection could continue with other content.
-    if (version === undefined || !wanted) return first.reader;
+    if (version === undefined || !wanted) {
+      if (!first.isPartial) return first.reader;
+      first.reader.close();
+      throw upstreamFailed(
+        'sent only a part of the file, and no size and version by which to ask for the rest',
+      );
+    }
 
     const checkSameVersion = (fromGet: FileInfo): void => {
       const isSame = this.#versionOf(fromGet) === version && !isOtherVersion(first.fromGet, fromGet);
@@ -156,6 +169,8 @@ export class RemoteSnapshot implements Snapshot {
 /** An origin's answer to GET. */
 interface Answer {
   readonly reader: Reader;
+  /** Whether it ends before the range that was asked for. */
+  readonly isPartial: boolean;
   readonly fromGet: FileInfo;
 }
 
@@ -181,14 +196,21 @@ function wholeRange({ size }: FileInfo): ByteRange | undefined {
   return size === undefined ? undefined : { start: 0, end: size - 1 };
 }
 
-/** An origin may ignore a range (RFC 9110, 14.2), or widen it. This drops the bytes that were not asked for. */
-function trimmed(wanted: ByteRange | undefined, given: ByteRange | undefined, reader: Reader): Reader {
-  if (wanted?.start === given?.start && wanted?.end === given?.end) return reader;
-  const { start, end } = given ?? { start: 0, end: Infinity };
-  if (!wanted || start > wanted.start || end < wanted.end) {
-    throw upstreamFailed('sent another range than was asked for');
-  }
-  return sliced(reader, { start: wanted.start - start, end: wanted.end - start });
+/** An origin may ignore a range (RFC 9110, 14.2), widen it, or send only its start. This drops what was not asked for. */
+function trimmed(asked: ByteRange | undefined, fetched: Fetched, body: Reader): Omit<Answer, 'fromGet'> {
+  const given = fetched.range;
+  if (!given) return { reader: asked ? sliced(body, asked) : body, isPartial: false };
+
+  const wanted = asked ?? wholeRange(fetched.info) ?? { start: 0, end: Infinity };
+  const hasFirstByte = given.start <= wanted.start && wanted.start <= given.end;
+  if (!hasFirstByte) throw upstreamFailed('sent another range than was asked for');
+  // The next request continues where this body ends, so extra bytes would be taken for the file's own.
+  const reader = exactly(body, lengthOf(given));
+  const isPartial = given.end < wanted.end;
+  const isWider = given.start < wanted.start || given.end > wanted.end;
+  if (!isWider) return { reader, isPartial };
+  const part = { start: wanted.start - given.start, end: wanted.end - given.start };
+  return { reader: sliced(reader, part), isPartial };
 }
 
 /** Reads a response body under its request's timeout. */

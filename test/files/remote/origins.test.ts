@@ -41,13 +41,39 @@ for (const [what, step, headersOf, complete, gets] of [
   ['an old date', 300_000, () => ({ 'last-modified': 'Mon, 06 May 2024 07:08:09 GMT' }), true, 4],
   ['a weak ETag', 300_000, () => ({ etag: 'W/"v1"' }), false, 1],
   ['a new version', 300_000, (count) => ({ etag: `"v${count}"` }), false, 2],
-  ['no end to the drops', 10_000, () => ({ etag: '"v1"' }), false, 6],
+  ['progress between many drops', 50_000, () => ({ etag: '"v1"' }), true, 20],
 ]) {
   test(`a dropped connection with ${what} ${complete ? 'continues' : 'fails'}`, async (t) => {
     const { app, source } = await relay(t, dropping(step, headersOf));
     const response = await app.get();
     t.deepEqual([response.complete, response.body.equals(CONTENT)], [complete, complete]);
     t.is(source.requests.filter(({ method }) => method === 'GET').length, gets);
+  });
+}
+
+test('five reconnections in a row that bring nothing end the download', async (t) => {
+  const first = dropping(300_000, () => ({ etag: '"v1"' }));
+  const later = dropping(0, () => ({ etag: '"v1"' }));
+  const { app, source } = await relay(t, (request, response) =>
+    (request.headers.range ? later : first)(request, response),
+  );
+  t.false((await app.get()).complete);
+  t.is(source.requests.filter(({ headers }) => headers.range).length, 5);
+});
+
+for (const [theirs, ours] of [
+  ['UTF-8', undefined],
+  ['binary', undefined],
+  ['7bit', undefined],
+  ['Identity', undefined],
+  ['aws-chunked,GZIP', 'gzip'],
+  ['gzip, utf-8, br', 'gzip, br'],
+]) {
+  test(`the origin's Content-Encoding ${theirs} is ${ours ?? 'dropped'}`, async (t) => {
+    const { app } = await relay(t, (request, response) =>
+      sendBytes(request, response, HELLO, { 'content-encoding': theirs }),
+    );
+    t.like(await app.get(), { text: 'hello', headers: { 'content-encoding': ours } });
   });
 }
 
@@ -95,6 +121,10 @@ for (const [path, disposition, options, name, type] of [
   ['/1', `inline; title="; filename*=UTF-8''b.gif"; filename=a.png`, {}, 'a.png', 'image/png'],
   ['/v1.2', 'attachment; filename=../../a.gif', {}, 'a.gif', 'image/gif'],
   ['/1', 'attachment; filename="page.html"', {}, 'page.html', 'binary/octet-stream'],
+  ['/dl.php?id=1', 'attachment; filename="report.pdf"', {}, 'report.pdf', 'application/pdf'],
+  ['/GetFile.ASPX', 'attachment; filename="report.pdf"', {}, 'report.pdf', 'application/pdf'],
+  ['/cgi-bin/get.cgi', 'attachment; filename="report.pdf"', {}, 'report.pdf', 'application/pdf'],
+  ['/dl.php', 'attachment; filename="report.pdf"', { name: 'mine.gif' }, 'mine.gif', 'image/gif'],
   ['/a.png', 'attachment; filename="Report.pdf"', {}, 'a.png', 'image/png'],
   ['/1', 'attachment; filename="Report.pdf"', { name: 'mine.gif' }, 'mine.gif', 'image/gif'],
 ]) {
@@ -129,8 +159,8 @@ test('five redirects of an origin are followed, and a sixth is 502', async (t) =
   t.is((await app.get('/6')).status, 502);
 });
 
-test('the count of reconnections starts again after 64 MiB', async (t) => {
-  const chunk = Buffer.alloc(64 * 1024 * 1024 + 1);
+test('the count of reconnections starts again after any progress', async (t) => {
+  const chunk = Buffer.alloc(1);
   function dropsAfterOneChunk() {
     const chunks = [chunk];
     return { read: async () => chunks.pop() ?? Promise.reject(upstreamFailed('failed')), close() {} };
