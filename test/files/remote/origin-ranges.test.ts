@@ -4,7 +4,10 @@ import { downloadView, HttpFile } from '../../../lib/index.js';
 import { serve } from '../../helpers/app.js';
 import { noise } from '../../helpers/files.js';
 import { origin, sendBytes } from '../../helpers/origin.js';
+import { testWith } from '../../helpers/programs.js';
+import { useStore } from '../../helpers/s3.js';
 
+const newBucket = useStore(test, 'rclone');
 const CONTENT = noise(1_000_000);
 const RANGE = { range: 'bytes=5-900000' };
 const PART = CONTENT.subarray(5, 900_001);
@@ -84,3 +87,15 @@ for (const [what, isWhole, hasLength] of [
     t.true((await app.get('/', RANGE)).body.equals(PART));
   });
 }
+
+testWith('rclone')('rclone gives the right bytes, by a presigned URL and through the SDK', async (t) => {
+  const { storage } = await newBucket(t);
+  const object = storage.file(await storage.save('a.bin', CONTENT));
+  for (const file of [new HttpFile(await object.url()), object]) {
+    const view = downloadView(() => file, { serveMethod: 'serve' });
+    const app = await serve(t, view);
+    t.is((await app.head()).headers['content-length'], '1000000');
+    t.true((await app.get()).body.equals(CONTENT));
+    t.true((await app.get('/', RANGE)).body.equals(PART));
+  }
+});
