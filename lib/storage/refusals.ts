@@ -3,16 +3,13 @@ import type { IncomingMessage } from 'node:http';
 import { checkValue, isRecord, type Rule } from '../check-options.js';
 import { DownloadError } from '../errors.js';
 import type { FileInfo } from '../files/file-info.js';
+import { contentCodingOf } from '../http/content-coding.js';
 import { isBlob, isInMemory, isStreamed } from '../streams/from-content.js';
 
 const CONTENT: Rule = {
   expected: 'text, bytes or a stream, or a Blob or a file source',
   test: (value) => isInMemory(value) || isBlob(value) || isStreamed(value),
 };
-
-/** Labels that leave the bytes as they are. Some clients put a charset or a MIME transfer encoding in the header. */
-const NO_CODING =
-  /^(?:|identity|none|chunked|binary|[78]bit|utf-?(?:8|16\w*)|(?:us-)?ascii|iso-8859-\d+|windows-\d+)$/i;
 
 /** Throws unless it is content other than a file source. */
 export function checkContent(content: unknown): void {
@@ -37,7 +34,7 @@ function lineForParsedFile(content: unknown): string | undefined {
 
 export function refuseEncodedRequest({ headers }: IncomingMessage): void {
   for (const name of ['Content-Encoding', 'Transfer-Encoding']) {
-    if (!namesCoding(String(headers[name.toLowerCase()] ?? ''))) continue;
+    if (!contentCodingOf(headers[name.toLowerCase()]?.toString())) continue;
     throw new DownloadError(`The upload is compressed, as its ${name} says. Send the file as it is`, {
       code: 'UPLOAD_IS_ENCODED',
       status: 415,
@@ -45,15 +42,11 @@ export function refuseEncodedRequest({ headers }: IncomingMessage): void {
   }
 }
 
-export function refuseEncodedSource({ encoding = '' }: FileInfo): void {
-  if (!namesCoding(encoding)) return;
+export function refuseEncodedSource({ encoding }: FileInfo): void {
+  if (!contentCodingOf(encoding)) return;
   throw new DownloadError(
     'The file source has a Content-Encoding, which a storage cannot keep. Save the stream from its open(), ' +
       'either decompressed, or as it is under a key such as "a.csv.gz"',
     { code: 'SOURCE_IS_ENCODED' },
   );
-}
-
-function namesCoding(header: string): boolean {
-  return header.split(',').some((label) => !NO_CODING.test(label.trim()));
 }
