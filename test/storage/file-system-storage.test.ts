@@ -77,3 +77,37 @@ test('later saves remove the drafts of a killed process once they are a day old'
     [fresh, '.upload-mine', 'sub', 'sub/a'].sort(),
   );
 });
+
+/** Makes functions of `fs` fail with the given codes until the test ends. */
+function failWith(t, codes) {
+  for (const [name, code] of Object.entries(codes)) {
+    const original = fs[name];
+    fs[name] = () => Promise.reject(Object.assign(new Error(code), { code }));
+    t.teardown(() => (fs[name] = original));
+  }
+}
+
+for (const link of ['EISDIR', 'EINVAL', 'EACCES']) {
+  test.serial(`a file is saved where link() answers ${link}, and no time can be set`, async (t) => {
+    const root = await folder(t, { a: 'first' });
+    failWith(t, { link, utimes: 'EPERM' });
+    const storage = new FileSystemStorage({ root });
+    const keys = ['a', await storage.save('a', 'second'), await storage.save('b', 'third')];
+    t.deepEqual(await readdir(root), keys);
+    t.deepEqual(await Promise.all(keys.map((key) => readFile(join(root, key), 'utf8'))), [
+      'first',
+      'second',
+      'third',
+    ]);
+  });
+}
+
+test.serial('without hard links, a failed rename leaves nothing new, and the old file whole', async (t) => {
+  const root = await folder(t, { old: 'old' });
+  failWith(t, { link: 'ENOTSUP', rename: 'EIO' });
+  for (const [key, options] of [['new'], ['old'], ['old', { overwrite: true }]]) {
+    await t.throwsAsync(new FileSystemStorage({ root }).save(key, 'x', options), { code: 'STORAGE_FAILED' });
+    t.deepEqual(await readdir(root), ['old']);
+  }
+  t.is(await readFile(join(root, 'old'), 'utf8'), 'old');
+});

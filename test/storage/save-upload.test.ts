@@ -5,12 +5,12 @@ import http from 'node:http';
 import { PassThrough, Readable } from 'node:stream';
 import { buffer, text } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
-import { crc32 } from 'node:zlib';
+import { crc32, gzipSync } from 'node:zlib';
 import { ListMultipartUploadsCommand, ListObjectsV2Command } from '@aws-sdk/client-s3';
 import { bodyParser } from '@koa/bodyparser';
 import ava from 'ava';
 import busboy from 'busboy';
-import { FileSystemStorage, MemoryStorage, saveUpload } from '../../lib/index.js';
+import { downloadView, FileSystemStorage, MemoryStorage, saveUpload } from '../../lib/index.js';
 import { checkFile, checkStorage } from '../../lib/testing.js';
 import { http2Session, serve } from '../helpers/app.js';
 import { until } from '../helpers/client.js';
@@ -227,5 +227,60 @@ ava('checkFile and checkStorage say what a custom one gets wrong', async (t) => 
     [{ delete: async () => {} }, /remove the file/],
   ]) {
     await t.throwsAsync(checkStorage({ ...right, ...wrong }), { message });
+  }
+});
+
+ava(
+  'a compressed request is refused with the reason, and a label that is no compression is not',
+  async (t) => {
+    const storage = new MemoryStorage();
+    const app = await serve(t, async (ctx) => {
+      ctx.body = await (ctx.path === '/plain'
+        ? storage.save('a', ctx.req)
+        : saveUpload(storage, 'a', ctx.req, { maxBytes }));
+    });
+    for (const path of ['/', '/plain']) {
+      for (const headers of [
+        { 'content-encoding': 'gzip' },
+        { 'content-encoding': 'identity, BR' },
+        { 'content-encoding': 'zstd', connection: 'close' },
+        { 'transfer-encoding': 'gzip, chunked' },
+      ]) {
+        const response = await app.post(path, headers, gzipSync('hello'));
+        t.is(response.status, 415);
+        t.regex(response.text, /compressed, as its \w+-Encoding says/);
+      }
+    }
+    await t.throwsAsync(storage.file('a').stat(), { code: 'FILE_NOT_FOUND' });
+    for (const label of ['identity', 'UTF-8', 'binary']) {
+      t.is((await app.post('/', { 'content-encoding': label }, 'hello')).status, 200);
+    }
+  },
+);
+
+ava("a recording's type, with its unquoted list of codecs, is stored and sent", async (t) => {
+  const storage = new MemoryStorage();
+  const app = await serve(
+    t,
+    downloadView((ctx) => storage.file(ctx.query.key)),
+  );
+  for (const contentType of [
+    'video/webm;codecs=vp8,opus',
+    'video/x-matroska;codecs=avc1,opus',
+    'video/mp4; codecs=avc1.42000a, mp4a.40.2',
+  ]) {
+    const given = await saveUpload(storage, 'a', 'x', { maxBytes, contentType });
+    const ofBlob = await saveUpload(storage, 'a', new Blob(['x'], { type: contentType }), { maxBytes });
+    for (const { key } of [given, ofBlob])
+      t.is((await app.get(`/?key=${key}`)).headers['content-type'], contentType);
+  }
+  for (const contentType of [
+    'video/webm;codecs=vp8,text/html',
+    'video/webm;a=b, text/html;c=d',
+    'video/webm,opus',
+  ]) {
+    await t.throwsAsync(saveUpload(storage, 'a', 'x', { maxBytes, contentType }), {
+      message: /a media type/,
+    });
   }
 });

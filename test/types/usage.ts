@@ -9,6 +9,8 @@ import {
   LocalFile,
   objectView,
   saveUpload,
+  type CustomStorage,
+  type SaveContent,
   sendfile,
   signedLinks,
   storageView,
@@ -92,6 +94,19 @@ router.put('/f', async (ctx) => {
   const { key } = await saveUpload(storage, 'a', ctx.req, { maxBytes: 1000 });
   (await storage.file(key).open()).pipe(ctx.res);
 });
+
+storage.save('a', storage.file('b'), { overwrite: true });
+
+// A custom storage need know nothing of file sources or of overwriting.
+declare function put(
+  key: string,
+  content: SaveContent,
+  options?: { contentType?: string | null | undefined },
+): Promise<string>;
+const custom: CustomStorage = { file: () => generated, save: put, delete: () => Promise.resolve() };
+saveUpload(custom, 'a', new LocalFile('/tmp/a', { temporary: true }), { maxBytes: 1000, overwrite: true });
+// @ts-expect-error -- only saveUpload can give any storage a file source
+custom.save('a', generated);
 
 // Our middleware and Koa's can stand in for each other.
 const mounted: Middleware[] = [downloads(), storageView(storage), xAccelRedirect(media)];
