@@ -3,11 +3,11 @@
 //
 // There are two questions. The text of a path is enough to deal with `..` and with an absolute path. Only the disk
 // can tell where a symlink leads. Except in `resolveFile`, every path and root here is absolute and normalised.
-import fs from 'node:fs/promises';
+// A path that the disk gave may have names that are not UTF-8, in the form that path-bytes.ts describes.
 import { basename, dirname, isAbsolute, join, normalize, resolve, sep } from 'node:path';
 import { FileNotFoundError, type DownloadError } from '../../errors.js';
 import { diskError } from './disk-error.js';
-import { realpath as batchedRealpath } from './fs-calls.js';
+import { realpath } from './fs-calls.js';
 
 const PARENT_SEGMENT = sep === '/' ? /(?:^|\/)\.\.(?:\/|$)/ : /(?:^|[/\\])\.\.(?:[/\\]|$)/;
 
@@ -28,6 +28,11 @@ export function isBelow(folder: string, path: string): boolean {
 /** Whether `path` is `folder` or is below it, by its text. */
 export function isWithin(folder: string, path: string): boolean {
   return path === folder || isBelow(folder, path);
+}
+
+/** Makes a root absolute and normalised. A lone surrogate in it means U+FFFD, as it does to Node, and never a byte. */
+export function resolveRoot(root: string | undefined): string | undefined {
+  return root === undefined ? undefined : resolve(root).toWellFormed();
 }
 
 /**
@@ -54,12 +59,12 @@ function climbsOut(root: string, path: string): boolean {
 /** Whether a folder is the root or is below it. Its symlinks have been followed, and the root's need not have been. */
 export async function isReallyWithin(root: string, realFolder: string): Promise<boolean> {
   // Most roots are real paths already, and so need no call to the disk.
-  return isWithin(root, realFolder) || isWithin(await batchedRealpath(root), realFolder);
+  return isWithin(root, realFolder) || isWithin(await realpath(root), realFolder);
 }
 
 /** The real path of what `path` leads to, or `undefined` if that is neither the root nor below it. */
 export async function realPathWithin(root: string, path: string): Promise<string | undefined> {
-  const real = await fs.realpath(path);
+  const real = await realpath(path);
   return (await isReallyWithin(root, real)) ? real : undefined;
 }
 
@@ -67,7 +72,7 @@ export async function realPathWithin(root: string, path: string): Promise<string
 export async function followFolders(root: string, path: string): Promise<string> {
   const folder = dirname(path);
   // Wherever the root itself leads is inside the root.
-  return folder === root ? path : join(await batchedRealpath(folder), basename(path));
+  return folder === root ? path : join(await realpath(folder), basename(path));
 }
 
 /**

@@ -2,6 +2,7 @@
 import fs, { type Stats } from 'node:fs';
 import { ignore, isError } from '../../errors.js';
 import { nextTurn } from '../../timers.js';
+import { fromDisk, mayHaveLostBytes, toDisk } from './path-bytes.js';
 
 type Callback<Value> = (error: Error | null, value: Value) => void;
 
@@ -10,11 +11,17 @@ const OPEN_FLAGS = fs.constants.O_RDONLY | fs.constants.O_NOFOLLOW | fs.constant
 
 const queue: (() => void)[] = [];
 
-export const lstat = shared<Stats>((path, done) => fs.lstat(path, done));
-export const realpath = shared<string>((path, done) => fs.realpath.native(path, done));
+export const lstat = shared<Stats>((path, done) => fs.lstat(toDisk(path), done));
+const realpathAsText = shared<string>((path, done) => fs.realpath.native(toDisk(path), done));
+
+export async function realpath(path: string): Promise<string> {
+  const real = await realpathAsText(path);
+  if (!mayHaveLostBytes(real)) return real;
+  return fromDisk(await call<Buffer>((done) => fs.realpath.native(toDisk(path), 'buffer', done)));
+}
 
 export function open(path: string): Promise<number> {
-  return call((done) => fs.open(path, OPEN_FLAGS, done));
+  return call((done) => fs.open(toDisk(path), OPEN_FLAGS, done));
 }
 
 export function fstat(fd: number): Promise<Stats> {

@@ -1,9 +1,9 @@
 import { unlink } from 'node:fs/promises';
-import { basename, resolve } from 'node:path';
+import { basename } from 'node:path';
 import { aBoolean, aFolder, aString, checkOptions, checkValue, type Rules } from '../../check-options.js';
 import { DownloadError, FileNotFoundError } from '../../errors.js';
 import { BuiltInFile, SNAPSHOT } from '../built-in-file.js';
-import { isBelow, isNameInside, resolveFile } from './containment.js';
+import { isBelow, isNameInside, resolveFile, resolveRoot } from './containment.js';
 import { isAbsent } from './disk-error.js';
 import { diskSnapshot } from './disk-snapshot.js';
 import { locate } from './locate.js';
@@ -57,7 +57,7 @@ export class LocalFile extends BuiltInFile {
     super();
     checkValue('LocalFile', 'path', path, aString);
     checkOptions('LocalFile', options, LOCAL_FILE_RULES);
-    const root = options.root === undefined ? undefined : resolve(options.root);
+    const root = resolveRoot(options.root);
     const target = resolveFile(path, root);
     const seemsInside = target !== undefined && (root === undefined || isBelow(root, target));
     this.name = basename(target ?? path);

@@ -1,12 +1,14 @@
 // Lists a folder on disk for ZipFile.fromFolder(), without following a symlink out of it.
 import type { Dirent } from 'node:fs';
 import fs from 'node:fs/promises';
-import { join, resolve } from 'node:path';
+import { join, sep } from 'node:path';
 import { FileNotFoundError } from '../../errors.js';
 import { TimeSlice } from '../../streams/time-slice.js';
-import { lookupError, partBelow, realPathWithin, resolveFile } from '../disk/containment.js';
+import { lookupError, partBelow, realPathWithin, resolveFile, resolveRoot } from '../disk/containment.js';
 import { diskError, isAbsent } from '../disk/disk-error.js';
-import { LocalFile } from '../disk/local-file.js';
+import { realpath } from '../disk/fs-calls.js';
+import { ListedFile } from '../disk/listed-file.js';
+import { fromDisk, printableName, toDisk } from '../disk/path-bytes.js';
 import { tooManyEntries, type ZipInput } from './entries.js';
 
 /** Which part of a folder goes into an archive. */
@@ -28,8 +30,13 @@ interface Walk extends FolderOptions {
   count: number;
 }
 
+interface Target {
+  /** Its real path. */
+  readonly path: string;
+  readonly isFolder: boolean;
+}
+
 const SORT_RUN = 2048;
-const DOT_SEGMENT = /(?:^|[/\\])\./;
 const TRAILING_SLASHES = /(?<=.)\/+$/;
 
 /** Lists a folder and all below it, sorted by name. */
@@ -38,8 +45,7 @@ export async function* listFolder(
   options: FolderOptions,
   maxEntries: number,
 ): AsyncGenerator<ZipInput> {
-  const root = options.root === undefined ? undefined : resolve(options.root);
-  const top = await findFolder(path, root);
+  const top = await findFolder(path, resolveRoot(options.root));
   yield* walk({ ...options, top, maxEntries, slice: new TimeSlice(), count: 0 }, '', [top]);
 }
 
@@ -48,8 +54,8 @@ async function findFolder(path: string, root: string | undefined): Promise<strin
   const target = resolveFile(path.replace(TRAILING_SLASHES, ''), root);
   if (target === undefined) throw new FileNotFoundError();
   try {
-    const real = root === undefined ? await fs.realpath(target) : await realPathWithin(root, target);
-    if (real !== undefined && (await fs.stat(real)).isDirectory()) return real;
+    const real = root === undefined ? await realpath(target) : await realPathWithin(root, target);
+    if (real !== undefined && (await fs.stat(toDisk(real))).isDirectory()) return real;
   } catch (error) {
     throw lookupError(root, target, error);
   }
@@ -59,54 +65,74 @@ async function findFolder(path: string, root: string | undefined): Promise<strin
 /** `ancestors` are the real paths of this folder and of those that led to it. */
 async function* walk(state: Walk, prefix: string, ancestors: readonly string[]): AsyncGenerator<ZipInput> {
   const folder = ancestors.at(-1) ?? state.top;
+  const listing = await openFolder(state.top, folder);
+  if (!listing) {
+    if (!prefix) throw new FileNotFoundError();
+    yield missingEntry(prefix);
+    return;
+  }
+
   // The parent has counted this folder, but it gets an entry of its own only if it turns out to be empty.
   if (prefix) state.count--;
   const subfolders = new Map<string, string>();
   const names: string[] = [];
-  for await (const dirent of await onDisk(fs.opendir(folder, { bufferSize: 256 }))) {
-    const target = await targetOf(state, folder, dirent);
+  for await (const dirent of listing) {
+    const name = fromDisk(dirent.name);
+    if (!state.dotFiles && name.startsWith('.')) continue;
+    const target = await targetOf(state, join(folder, name), dirent);
     // A link to a folder that led here would never end.
     if (!target || ancestors.includes(target.path)) continue;
-    if (state.filter && !(await state.filter(prefix + dirent.name))) continue;
+    if (state.filter && !(await state.filter(prefix + printableName(name)))) continue;
     state.count++;
     if (state.count > state.maxEntries) throw tooManyEntries(state.maxEntries);
-    if (target.isFolder) subfolders.set(dirent.name, target.path);
-    names.push(dirent.name);
+    if (target.isFolder) subfolders.set(name, target.path);
+    names.push(name);
   }
 
   if (prefix && names.length === 0) {
     state.count++;
-    yield { name: prefix, lastModified: (await onDisk(fs.stat(folder))).mtime };
+    const stats = await unlessAbsent(fs.stat(toDisk(folder)));
+    yield stats?.isDirectory() ? { name: prefix, lastModified: stats.mtime } : missingEntry(prefix);
   }
   for (const name of await sorted(names, state.slice)) {
     const subfolder = subfolders.get(name);
-    if (subfolder) yield* walk(state, `${prefix}${name}/`, [...ancestors, subfolder]);
-    else yield { file: new LocalFile(join(folder, name), { root: state.top }), name: prefix + name };
+    const entryName = prefix + printableName(name);
+    if (subfolder) yield* walk(state, `${entryName}/`, [...ancestors, subfolder]);
+    else yield { file: new ListedFile(join(folder, name), state.top), name: entryName };
   }
 }
 
+/** Returns `undefined` if the folder has gone since it was found, or if a symlink has taken its place. */
+async function openFolder(top: string, folder: string): Promise<AsyncIterable<Dirent<Buffer>> | undefined> {
+  if ((await unlessAbsent(realPathWithin(top, folder))) !== folder) return undefined;
+  // Node gives the names as Buffers with this encoding, although its types do not say so.
+  const options = { bufferSize: 256, encoding: 'buffer' as BufferEncoding };
+  const listing: unknown = await unlessAbsent(fs.opendir(toDisk(folder), options));
+  return listing as AsyncIterable<Dirent<Buffer>> | undefined;
+}
+
+/** Stands for a folder that has gone. Its lookup fails as a missing file's does, so `onMissing` applies. */
+function missingEntry(name: string): ZipInput {
+  const notFound = (): Promise<never> => Promise.reject(new FileNotFoundError());
+  return { file: { name, stat: notFound, open: notFound }, name };
+}
+
 /** The regular file or folder that a directory entry stands for, unless it must be left out. */
-async function targetOf(
-  { top, dotFiles }: Walk,
-  folder: string,
-  dirent: Dirent,
-): Promise<{ path: string; isFolder: boolean } | undefined> {
-  if (!dotFiles && dirent.name.startsWith('.')) return undefined;
-  let path = join(folder, dirent.name);
-  let kind: Pick<Dirent, 'isFile' | 'isDirectory'> = dirent;
-  if (dirent.isSymbolicLink()) {
-    try {
-      path = await fs.realpath(path);
-      const relative = partBelow(top, path);
-      if (relative === undefined) return undefined;
-      // A link with an ordinary name must not reveal a dot file, or what is in a dot folder.
-      if (!dotFiles && DOT_SEGMENT.test(relative)) return undefined;
-      kind = await fs.stat(path);
-    } catch (error) {
-      if (isAbsent(error)) return undefined;
-      throw diskError(error);
-    }
-  }
+async function targetOf(state: Walk, path: string, dirent: Dirent<Buffer>): Promise<Target | undefined> {
+  return dirent.isSymbolicLink() ? unlessAbsent(followLink(state, path)) : asTarget(path, dirent);
+}
+
+async function followLink({ top, dotFiles }: Walk, link: string): Promise<Target | undefined> {
+  const path = await realpath(link);
+  const relative = partBelow(top, path);
+  if (relative === undefined) return undefined;
+  // A link with an ordinary name must not reveal a dot file, or what is in a dot folder.
+  const isHidden = relative.split(sep).some((name) => name.startsWith('.'));
+  if (isHidden && !dotFiles) return undefined;
+  return asTarget(path, await fs.stat(toDisk(path)));
+}
+
+function asTarget(path: string, kind: Pick<Dirent, 'isFile' | 'isDirectory'>): Target | undefined {
   return kind.isFile() || kind.isDirectory() ? { path, isFolder: kind.isDirectory() } : undefined;
 }
 
@@ -121,8 +147,9 @@ async function sorted(names: string[], slice: TimeSlice): Promise<string[]> {
   return runs.sort();
 }
 
-function onDisk<Value>(step: Promise<Value>): Promise<Value> {
+function unlessAbsent<Value>(step: Promise<Value>): Promise<Value | undefined> {
   return step.catch((error: unknown) => {
+    if (isAbsent(error)) return undefined;
     throw diskError(error);
   });
 }

@@ -117,12 +117,13 @@ test.serial('a file is sent when lstat reports no device and fstat does', async 
 test.serial('errors that fail instanceof keep their meaning', async (t) => {
   const root = await folder(t);
   const foreign = ({ code }) => Object.assign(runInNewContext('new Error("foreign")'), { code });
-  const [{ lstat }, { realpath }] = [fs, fs.promises];
+  const { lstat } = fs;
+  const { native } = fs.realpath;
   mock.method(fs, 'lstat', (path, done) =>
     lstat(path, (error, stats) => done(error && foreign(error), stats)),
   );
-  mock.method(fs.promises, 'realpath', (path) =>
-    realpath(path).catch((error) => Promise.reject(foreign(error))),
+  mock.method(fs.realpath, 'native', (path, done) =>
+    native(path, (error, real) => done(error && foreign(error), real)),
   );
   t.teardown(() => mock.restoreAll());
   t.is((await (await serveRoot(t, root)).get('/none')).status, 404);

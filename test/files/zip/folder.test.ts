@@ -1,4 +1,5 @@
 import { execFileSync } from 'node:child_process';
+import { rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { mkdir, symlink, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
@@ -77,4 +78,43 @@ test('a folder with too many entries is refused while it is listed', async (t) =
   });
   t.true(asked <= 12);
   await t.notThrowsAsync(ZipFile.fromFolder(root, { maxEntries: 50 }).stat());
+});
+
+for (const [what, putInPlace] of Object.entries({
+  vanishes: () => undefined,
+  'becomes a file': (path) => writeFileSync(path, ''),
+  'becomes a symlink that leads out': (path) => symlinkSync('../secret', path),
+})) {
+  // The filter runs between the listing of a folder's parent and its own.
+  async function changingFolder(t, onMissing) {
+    const top = await folder(t, { 'album/a': '', 'album/sub/b': '', 'album/z': '', 'secret/c': '' });
+    function filter(path) {
+      if (path !== 'sub') return true;
+      rmSync(join(top, 'album/sub'), { recursive: true });
+      putInPlace(join(top, 'album/sub'));
+      return true;
+    }
+    return ZipFile.fromFolder(join(top, 'album'), { filter, onMissing });
+  }
+
+  testUnzip(`a subfolder that ${what} while it is listed is a missing entry`, async (t) => {
+    const missing = [];
+    const zip = await changingFolder(t, (name) => void missing.push(name));
+    t.deepEqual(await namesIn(t, zip), ['a', 'z']);
+    t.deepEqual(missing, ['sub/']);
+    await t.throwsAsync((await changingFolder(t)).stat(), {
+      name: 'FileNotFoundError',
+      message: /"sub\/" was not found/,
+    });
+  });
+}
+
+testUnzip('a subfolder that vanishes after it was opened is a missing entry', async (t) => {
+  const top = await folder(t, { a: '', 'sub/b': '' });
+  function filter(path) {
+    if (path === 'sub/b') rmSync(join(top, 'sub'), { recursive: true });
+    return path !== 'sub/b';
+  }
+  const onMissing = (name) => ({ name: `lost ${name}` });
+  t.deepEqual(await namesIn(t, ZipFile.fromFolder(top, { filter, onMissing })), ['a', 'lost sub/']);
 });
