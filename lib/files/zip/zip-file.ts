@@ -42,8 +42,9 @@ export interface ZipFileOptions {
   /** Deflates the entries whose type is compressible. The archive then has no length and cannot resume. Default: `false`. */
   compress?: boolean | undefined;
   /**
-   * How many entries may be read at once. Default: 16 for `HttpFile` and S3 entries of up to 1 MiB, and 1 for all
-   * others, because generators may share a database connection.
+   * How many entries may be looked up or read at once. By default 32 are looked up. For reading, it is 16 for
+   * `HttpFile` and S3 entries of up to 1 MiB, and 1 for all others, because generators may share a database
+   * connection.
    */
   concurrency?: number | undefined;
   /** Called for a missing entry. Return another entry to replace it, or nothing to leave it out. Default: 404. */
@@ -54,9 +55,8 @@ export interface ZipFileOptions {
 export interface ZipFolderOptions extends ZipFileOptions, FolderOptions {}
 
 const MAX_ENTRIES = 100_000;
-/** How many entries are looked up at once. A lookup reads no content, so a low `concurrency` slows it only so far. */
+/** How many entries are looked up at once, unless `concurrency` is set. */
 const DESCRIBED_AT_ONCE = 32;
-const MIN_DESCRIBED_AT_ONCE = 16;
 
 const RULES: Rules<ZipFileOptions> = {
   name: aString,
@@ -153,7 +153,7 @@ export class ZipFile extends BuiltInFile {
     const willBeRead = Boolean(read ?? expected);
     const described = await describeEntries(list, scope, {
       intent: { read: willBeRead ? 'later' : undefined, mustExist: onMissing !== undefined },
-      atOnce: concurrency === undefined ? DESCRIBED_AT_ONCE : Math.max(concurrency, MIN_DESCRIBED_AT_ONCE),
+      atOnce: concurrency ?? DESCRIBED_AT_ONCE,
       replace: onMissing ? async (name) => this.#holdReplacement(await onMissing(name), scope) : undefined,
     });
     const plan = await planArchive(described, compress);

@@ -94,3 +94,30 @@ test('32 entries of a ZIP are looked up at once', async (t) => {
   t.like(await app.get(), { status: 200, complete: true });
   t.is(most, 32);
 });
+
+for (const [concurrency, refusesHead] of [
+  [1, false],
+  [1, true],
+  [3, false],
+]) {
+  const where = refusesHead ? 'an origin without HEAD' : 'an origin';
+  test(`concurrency: ${concurrency} limits all requests to ${where}, in a resume too`, async (t) => {
+    let inFlight = 0;
+    let refused = 0;
+    const source = await origin(t, async (request, response) => {
+      const isTooMany = ++inFlight > concurrency;
+      // The pause only gives requests beyond the limit time to show.
+      await sleep(5);
+      inFlight--;
+      if (isTooMany) response.writeHead(429).end();
+      else if (refusesHead && request.method === 'HEAD') response.writeHead(405).end();
+      else sendBytes(request, response, noise(1000, request.url));
+      if (isTooMany) refused++;
+    });
+    const files = Array.from({ length: 8 }, (_, at) => new HttpFile(`${source.url}/${at}`));
+    const app = await serveZip(t, files, { concurrency });
+    t.like(await app.get('/', { range: 'bytes=4000-' }), { status: 206, complete: true });
+    t.like(await app.get(), { status: 200, complete: true });
+    t.is(refused, 0);
+  });
+}
