@@ -6,6 +6,7 @@ import { isStrong, isUsableDate } from '../../http/validators.js';
 import { wrongChecksum } from '../../streams/checksum.js';
 import { TimeSlice } from '../../streams/time-slice.js';
 import { placeOf } from '../disk/disk-snapshot.js';
+import { toDisk } from '../disk/path-bytes.js';
 import { SUGGESTED_NAME } from '../file-info.js';
 import type { Snapshot } from '../snapshot.js';
 import type { Described } from './describe-entries.js';
@@ -15,11 +16,16 @@ import {
   centralHeaderLength,
   descriptorLength,
   endRecords,
+  hasLateTime,
+  hasMarkerSize,
   localHeaderLength,
   type Member,
 } from './records.js';
 
-/** Part of the ETag. Change it whenever the same entries would give other bytes. */
+/**
+ * Part of the ETag. Change it whenever the same entries would give other bytes. If only a few archives would, add to
+ * `rareFormsIn` instead, so that the others can still be resumed.
+ */
 const FORMAT = 2;
 /** The date of entries if none has one. It is a valid date in every time zone. */
 const NO_DATE = Date.UTC(2000, 0, 1, 12);
@@ -44,6 +50,8 @@ export interface Layout {
   readonly local: readonly number[];
   readonly central: readonly number[];
   readonly size: number;
+  /** The index of the first entry for which `hasMarkerSize` is true, or -1. */
+  readonly firstMarkerSize: number;
 }
 
 /** An archive before any of its content is read. */
@@ -76,11 +84,14 @@ export async function planArchive(described: readonly Described[], compress: boo
       const entry = entryOf(source, name, timeOf(source) ?? defaultTime, compress);
       entries.push(entry);
       hash.update(etagInputOf(entry, source));
+      // A file with a placeholder date has no ETag, and two users' files may share the entry's date and checksum.
+      hash.update(toDisk(placeOf(source.snapshot) ?? ''));
       if (!showsChanges(entry, source)) hasEtag = false;
     }
     if (slice.isOver) await slice.next();
   }
 
+  for (const form of rareFormsIn(entries)) hash.update(form);
   const tag = `"zip-${hash.digest('base64url').slice(0, 27)}"`;
   // Another version of zlib may compress the same content to other bytes, so that ETag is weak.
   const etag = compress ? `W/${tag}` : tag;
@@ -108,9 +119,15 @@ function etagInputOf(entry: Entry, source: Described): string {
   const { etag, lastModified } = source.snapshot?.info ?? {};
   // Failing anything better, the source's own date counts, because the date that the app gave may never change.
   const version = isIdentified(entry, source) ? etag : [etag, lastModified?.getTime()];
-  // A file with a placeholder date has no ETag, and two users' files may share the entry's date and checksum.
-  const place = placeOf(source.snapshot) ?? '';
-  return JSON.stringify([name, size, time, mode, crc, isCompressed, version]) + place;
+  return JSON.stringify([name, size, time, mode, crc, isCompressed, version]);
+}
+
+/** Names the forms of records that few archives need. Only those archives have them in their ETag. */
+function rareFormsIn(entries: readonly Entry[]): string[] {
+  const forms: string[] = [];
+  if (entries.some(hasLateTime)) forms.push('NTFS time');
+  if (entries.slice(0, -1).some(hasMarkerSize)) forms.push('sizes after a marker');
+  return forms;
 }
 
 function timeOf({ listed, snapshot }: Described): number | undefined {
@@ -172,10 +189,12 @@ async function layOut(entries: readonly Entry[], slice: TimeSlice): Promise<Layo
   const withinDirectory = [0];
   let offset = 0;
   let directorySize = 0;
-  for (const entry of entries) {
+  const firstMarkerSize = entries.findIndex(hasMarkerSize);
+  for (const [index, entry] of entries.entries()) {
     const { size, packedSize } = entry;
     if (size === undefined || packedSize === undefined) return undefined;
-    directorySize += centralHeaderLength(entry, { size, packedSize, offset });
+    const followsMarkerSize = comesAfter(index, firstMarkerSize);
+    directorySize += centralHeaderLength(entry, { size, packedSize, offset, followsMarkerSize });
     withinDirectory.push(directorySize);
     offset += localHeaderLength(entry) + packedSize + descriptorLength(entry, { size, packedSize });
     local.push(offset);
@@ -184,7 +203,12 @@ async function layOut(entries: readonly Entry[], slice: TimeSlice): Promise<Layo
   const directoryStart = offset;
   const central = withinDirectory.map((position) => directoryStart + position);
   const endSize = endRecords(entries.length, directorySize, directoryStart).length;
-  return { local, central, size: directoryStart + directorySize + endSize };
+  return { local, central, size: directoryStart + directorySize + endSize, firstMarkerSize };
+}
+
+/** Whether `index` is after `found`, which is -1 if nothing was found. */
+export function comesAfter(index: number, found: number): boolean {
+  return found !== -1 && index > found;
 }
 
 /** The index of the last offset that is not above `position`, or -1. */

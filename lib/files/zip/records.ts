@@ -23,6 +23,8 @@ export interface Written {
   readonly crc: number;
   /** Where its local header is. */
   readonly offset: number;
+  /** Whether it comes after an entry for which `hasMarkerSize` is true. */
+  readonly followsMarkerSize: boolean;
 }
 
 export type Sizes = Pick<Written, 'size' | 'packedSize'>;
@@ -48,8 +50,10 @@ const ZIP64_END_LOCATOR_BYTES = 20;
 const END_BYTES = 22;
 
 const ZIP64_FIELD = 0x0001;
-const TIME_FIELD = 0x5455;
+const UNIX_TIME_FIELD = 0x5455;
 const HAS_MODIFICATION_TIME = 1;
+const NTFS_FIELD = 0x000a;
+const NTFS_TIMES = 1;
 
 // The versions of the format that a reader needs: 2.0 for deflate and folders, and 4.5 for ZIP64.
 const VERSION_DEFLATE = 20;
@@ -61,10 +65,21 @@ const HAS_DESCRIPTOR = 0x0008;
 const DEFLATE = 8;
 const MADE_BY = 0x032d; // Unix, version 4.5
 const DOS_FOLDER = 0x10;
-const TIME_FIELD_BYTES = 9;
+const UNIX_TIME_FIELD_BYTES = 9;
+const NTFS_FIELD_BYTES = 36;
+const NTFS_EPOCH = Date.UTC(1601, 0);
+const NTFS_TICKS_PER_SECOND = 10_000_000n;
 // The format begins in 1980, and the first day would still be 1979 west of UTC.
 const EARLIEST = Date.UTC(1980, 0, 2);
 const LATEST = Date.UTC(2106, 0);
+
+/** What follows the name in a header. */
+interface Extras {
+  /** The values that go into a ZIP64 field. */
+  readonly large: readonly number[];
+  readonly hasUnixTime: boolean;
+  readonly hasNtfsTime: boolean;
+}
 
 class Writer {
   readonly bytes: Buffer;
@@ -75,10 +90,10 @@ class Writer {
   }
 
   /** Writes each value in `width` bytes. */
-  put(width: 1 | 2 | 4 | 8, ...values: number[]): this {
+  put(width: 1 | 2 | 4 | 8, ...values: (number | bigint)[]): this {
     for (const value of values) {
       if (width === 8) this.#at = this.bytes.writeBigUInt64LE(BigInt(value), this.#at);
-      else this.#at = this.bytes.writeUIntLE(value, this.#at, width);
+      else this.#at = this.bytes.writeUIntLE(Number(value), this.#at, width);
     }
     return this;
   }
@@ -96,30 +111,38 @@ class Writer {
   }
 
   /** The name, the values that are too large for their own fields, and the time with its zone. */
-  nameAndExtras({ name, time }: Member, large: readonly number[]): this {
+  nameAndExtras({ name, time }: Member, { large, hasUnixTime, hasNtfsTime }: Extras): this {
     this.#at += this.bytes.write(name, this.#at);
     if (large.length > 0) this.put(2, ZIP64_FIELD, 8 * large.length).put(8, ...large);
-    return this.put(2, TIME_FIELD, 5)
-      .put(1, HAS_MODIFICATION_TIME)
-      .put(4, Math.floor(clamp(time) / 1000));
+    const seconds = Math.floor(clamp(time) / 1000);
+    if (hasUnixTime) this.put(2, UNIX_TIME_FIELD, 5).put(1, HAS_MODIFICATION_TIME).put(4, seconds);
+    if (hasNtfsTime) {
+      const ticks = BigInt(seconds - NTFS_EPOCH / 1000) * NTFS_TICKS_PER_SECOND;
+      this.put(2, NTFS_FIELD, NTFS_FIELD_BYTES - 4)
+        .put(4, 0) // reserved
+        .put(2, NTFS_TIMES, 24)
+        .put(8, ticks, ticks, ticks); // modified, accessed and created
+    }
+    return this;
   }
 }
 
 export function localHeaderLength(member: Member): number {
-  return 30 + Buffer.byteLength(member.name) + extrasLength(largeLocalValues(member));
+  return 30 + Buffer.byteLength(member.name) + extrasLength(localExtras(member));
 }
 
 export function localHeader(member: Member): Buffer {
-  const large = largeLocalValues(member);
+  const extras = localExtras(member);
+  const isZip64 = extras.large.length > 0;
   // An entry with a descriptor has zeros here.
   const { crc = 0, size: realSize = 0 } = member.isStored ? member : {};
-  const size = large.length > 0 ? FULL_32 : realSize;
+  const size = isZip64 ? FULL_32 : realSize;
   return new Writer(localHeaderLength(member))
     .put(4, LOCAL_HEADER)
-    .entryFields(member, large.length > 0)
+    .entryFields(member, isZip64)
     .put(4, crc, size, size)
-    .put(2, Buffer.byteLength(member.name), extrasLength(large))
-    .nameAndExtras(member, large).bytes;
+    .put(2, Buffer.byteLength(member.name), extrasLength(extras))
+    .nameAndExtras(member, extras).bytes;
 }
 
 export function descriptorLength({ isStored }: Member, sizes: Sizes): number {
@@ -134,13 +157,13 @@ export function dataDescriptor(member: Member, written: Written): Buffer {
     .put(needsWideDescriptor(written) ? 8 : 4, written.packedSize, written.size).bytes;
 }
 
-export function centralHeaderLength({ name }: Member, written: Omit<Written, 'crc'>): number {
-  return 46 + Buffer.byteLength(name) + extrasLength(largeCentralValues(written));
+export function centralHeaderLength(member: Member, written: Omit<Written, 'crc'>): number {
+  return 46 + Buffer.byteLength(member.name) + extrasLength(centralExtras(member, written));
 }
 
 export function centralHeader(member: Member, written: Written): Buffer {
-  const large = largeCentralValues(written);
-  const hasLargeSizes = Math.max(written.size, written.packedSize) >= FULL_32;
+  const extras = centralExtras(member, written);
+  const hasLargeSizes = needsZip64Sizes(written);
   const size = hasLargeSizes ? FULL_32 : written.size;
   const packedSize = hasLargeSizes ? FULL_32 : written.packedSize;
   // The Unix mode is in the upper 16 bits, and the DOS attributes are in the lower.
@@ -148,12 +171,12 @@ export function centralHeader(member: Member, written: Written): Buffer {
   return new Writer(centralHeaderLength(member, written))
     .put(4, CENTRAL_HEADER)
     .put(2, MADE_BY)
-    .entryFields(member, large.length > 0)
+    .entryFields(member, extras.large.length > 0)
     .put(4, written.crc, packedSize, size)
-    .put(2, Buffer.byteLength(member.name), extrasLength(large))
+    .put(2, Buffer.byteLength(member.name), extrasLength(extras))
     .put(2, 0, 0, 0) // the comment's length, the disk and the internal attributes
     .put(4, attributes, Math.min(written.offset, FULL_32))
-    .nameAndExtras(member, large).bytes;
+    .nameAndExtras(member, extras).bytes;
 }
 
 /** What follows a central directory of `count` entries and `size` bytes at `offset`. */
@@ -182,6 +205,16 @@ export function endRecords(count: number, size: number, offset: number): Buffer 
     .put(2, 0).bytes; // the comment's length
 }
 
+/** Whether a size is 4 GiB less one byte, which is also the marker for "see the ZIP64 field". */
+export function hasMarkerSize({ size, packedSize }: Pick<Member, 'size' | 'packedSize'>): boolean {
+  return size === FULL_32 || packedSize === FULL_32;
+}
+
+/** Whether the time is from 19 January 2038 on, when a Unix time no longer fits 32 bits with a sign. */
+export function hasLateTime({ time }: Member): boolean {
+  return time >= 2 ** 31 * 1000;
+}
+
 // Up to Java 22, ZipInputStream expects 8-byte sizes only above the full value, whatever the local header says.
 // See https://bugs.openjdk.org/browse/JDK-8323583.
 function needsWideDescriptor({ size, packedSize }: Sizes): boolean {
@@ -193,13 +226,30 @@ function largeLocalValues({ isStored, size = 0, packedSize = 0 }: Member): numbe
   return needsWideDescriptor({ size, packedSize }) ? [0, 0] : [];
 }
 
-function largeCentralValues({ size, packedSize, offset }: Omit<Written, 'crc'>): number[] {
-  const sizes = Math.max(size, packedSize) >= FULL_32 ? [size, packedSize] : [];
-  return offset >= FULL_32 ? [...sizes, offset] : sizes;
+// unzip keeps the sizes of the last ZIP64 field that it read. If one equals the marker, it expects sizes in the next
+// such field too, and would take the offset for one.
+function needsZip64Sizes({ size, packedSize, offset, followsMarkerSize }: Omit<Written, 'crc'>): boolean {
+  return Math.max(size, packedSize) >= FULL_32 || (followsMarkerSize && offset >= FULL_32);
 }
 
-function extrasLength(large: readonly number[]): number {
-  return TIME_FIELD_BYTES + (large.length > 0 ? 4 + 8 * large.length : 0);
+// yauzl and Java read a late Unix time as one before 1970, so such an entry gets an NTFS time. unzip knows only the Unix
+// time, which therefore stays in the local header. yauzl does not look there, and Java takes the last of the two.
+function localExtras(member: Member): Extras {
+  return { large: largeLocalValues(member), hasUnixTime: true, hasNtfsTime: hasLateTime(member) };
+}
+
+function centralExtras(member: Member, written: Omit<Written, 'crc'>): Extras {
+  const large = needsZip64Sizes(written) ? [written.size, written.packedSize] : [];
+  if (written.offset >= FULL_32) large.push(written.offset);
+  const isLate = hasLateTime(member);
+  return { large, hasUnixTime: !isLate, hasNtfsTime: isLate };
+}
+
+function extrasLength({ large, hasUnixTime, hasNtfsTime }: Extras): number {
+  let length = large.length > 0 ? 4 + 8 * large.length : 0;
+  if (hasUnixTime) length += UNIX_TIME_FIELD_BYTES;
+  if (hasNtfsTime) length += NTFS_FIELD_BYTES;
+  return length;
 }
 
 function clamp(time: number): number {

@@ -10,7 +10,7 @@ import { compressed, uncompressed } from './deflate.js';
 import { openEntry } from './open-entry.js';
 import { RangeWindow } from './range-window.js';
 import { contentRangeOf, inPlainBlocks } from './plain-blocks.js';
-import { indexAt, type ArchivePlan, type Entry } from './layout.js';
+import { comesAfter, indexAt, type ArchivePlan, type Entry } from './layout.js';
 import { planResume, type ResumePlan } from './plan-resume.js';
 import { ReadAhead } from './read-ahead.js';
 import {
@@ -20,6 +20,7 @@ import {
   dataDescriptor,
   DESCRIPTOR_CRC_AT,
   endRecords,
+  hasMarkerSize,
   localHeader,
   type Sizes,
   type Written,
@@ -119,7 +120,7 @@ class ArchiveWriter {
       const data =
         entry.packedSize === undefined ? this.#unsizedData(entry, index) : this.#sizedData(entry, index);
       const sizes = yield* data;
-      if (!layout) this.#measured.push({ ...sizes, offset });
+      if (!layout) this.#noteMeasured(sizes, offset);
 
       if (this.#needsChecksum(entry, DESCRIPTOR_CRC_AT)) yield* this.#awaitChecksum(entry);
       window.add(dataDescriptor(entry, this.#written(entry, index)));
@@ -127,6 +128,13 @@ class ArchiveWriter {
       if (window.isFull) yield window.flush();
       if (this.#slice.isOver) await this.#slice.next();
     }
+  }
+
+  #noteMeasured(sizes: Sizes, offset: number): void {
+    const previous = this.#measured.at(-1);
+    const followsMarkerSize =
+      previous !== undefined && (previous.followsMarkerSize || hasMarkerSize(previous));
+    this.#measured.push({ ...sizes, offset, followsMarkerSize });
   }
 
   /** The requested part of an entry whose packed size is known. */
@@ -215,7 +223,9 @@ class ArchiveWriter {
   #written({ size = 0, packedSize = 0, crc = 0 }: Entry, index: number): Written {
     const measured = this.#measured[index];
     if (measured) return { ...measured, crc };
-    return { size, packedSize, crc, offset: this.#plan.layout?.local[index] ?? 0 };
+    const { layout } = this.#plan;
+    const followsMarkerSize = comesAfter(index, layout?.firstMarkerSize ?? -1);
+    return { size, packedSize, crc, offset: layout?.local[index] ?? 0, followsMarkerSize };
   }
 }
 

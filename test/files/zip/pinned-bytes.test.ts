@@ -1,10 +1,10 @@
 // A client may resume across a deployment, so the same entries must keep giving the same bytes. If a hash here has to
-// change, change FORMAT in layout.ts too. Compressed entries are not pinned, because they depend on zlib's version.
+// change, change the ETag in layout.ts too. Compressed entries are not pinned, because they depend on zlib's version.
 import { buffer } from 'node:stream/consumers';
 import { crc32 } from 'node:zlib';
 import test from 'ava';
 import { VirtualFile, ZipFile } from '../../../lib/index.js';
-import { hashOf } from '../../helpers/files.js';
+import { hashOf, plainFile } from '../../helpers/files.js';
 
 const lastModified = new Date('2024-02-29T13:14:15Z');
 const BLOCK = 65_535;
@@ -72,3 +72,21 @@ for (const [kind, entries] of Object.entries(ARCHIVES)) {
     }
   });
 }
+
+const MARKER = 2 ** 32 - 1;
+const dated = (date) => plainFile('a', { info: { lastModified: new Date(date) } });
+const huge = (size, crc32?) => plainFile('', { name: 'huge', info: { size, crc32 } });
+const etagOf = async (entries) => (await new ZipFile(entries).stat()).etag;
+
+test('archives that just do without a rare form of record keep their ETags', async (t) => {
+  t.is(await etagOf([dated('2038-01-19T03:14:07.999Z')]), '"zip-tqxk6fvJpW2znkoUP0KcgufQCOp"');
+  t.is(await etagOf([huge(MARKER - 1, 1), plainFile()]), '"zip-z0LPTI3evQiE0a04Rv90_4fX7WG"');
+  t.is(await etagOf([huge(MARKER + 1, 1), plainFile()]), '"zip-EFiy3tIOR4zyhBW7LfaJ1BRTf-d"');
+  t.is(await etagOf([plainFile(), huge(MARKER, 1)]), '"zip-RT_AuW1-rEZh1AJnZKJsdJ9f5HU"');
+});
+
+test('archives that need a rare form do not have the ETag of their bytes without it', async (t) => {
+  t.not(await etagOf([dated('2038-01-19T03:14:08Z')]), '"zip-2BH8r8QLBYTQrQLKjqcfBwBl2CU"');
+  t.not(await etagOf([huge(MARKER, 1), plainFile()]), '"zip-ryjKQ6KMOzb-XUEANPfYoZCKtbr"');
+  t.not(await etagOf([huge(MARKER), plainFile()]), '"zip-rzbJqlYYxGkq91JT3e9dhTYiGWS"');
+});
