@@ -38,12 +38,14 @@ export interface ReadOptions extends Allowances {
   readonly range?: ByteRange | undefined;
 }
 
-/** What matters if nginx is to fetch a remote file in our place. */
+/** What matters if nginx, or a client that is redirected, is to fetch a remote file in our place. */
 export interface RelayFacts {
   /** Where an HTTP origin's redirects led. */
   readonly location?: URL;
   /** Whether the origin sends user metadata in headers such as `x-amz-meta-*`. */
   readonly hasMetadata: boolean;
+  /** Whether the content is in an archive, so that the origin will probably refuse to send it. */
+  readonly isArchived?: boolean;
 }
 
 /** One version of one file. State for a request lives here, because requests may share a source. */

@@ -2,13 +2,14 @@
 import { FileChangedError } from '../errors.js';
 import type { FileInfo } from '../files/file-info.js';
 import { SupersededError, TOLERANT, type Allowances, type Snapshot } from '../files/snapshot.js';
-import { plan, type Plan } from '../response/plan.js';
+import { mayRedirect, plan, type Plan, type PlanFile } from '../response/plan.js';
 import { ProxiedDownloadResponse } from '../response/proxied-download-response.js';
 import type { ResolvedOptions } from '../response/resolve-options.js';
 import { emptyPayload, redirectPayload } from './body/empty-body.js';
 import { contentPayload, headPayload, type Opening, type Payload } from './body/open-body.js';
 import type { Download } from './download.js';
 import { failAfterFirstByte } from './failures.js';
+import { findRedirect } from './redirect.js';
 
 const ATTEMPTS = 3;
 
@@ -32,27 +33,33 @@ export async function prepare(download: Download, options: ResolvedOptions): Pro
   // Middleware below ours compresses the bytes, so only the whole file, sent from here, matches the header.
   const isEncodedOnItsWay = download.detours.length > 0 && options.encoding !== undefined;
 
-  function planFor(info: FileInfo, hasUrl: boolean): Plan {
+  const request = { method: ctx.req.method ?? 'GET', headers: ctx.req.headers, status, now: Date.now() };
+
+  function describe(info: FileInfo, hasUrl: boolean): PlanFile {
     const { name, seekable, path } = response.file;
-    const request = { method: ctx.req.method ?? 'GET', headers: ctx.req.headers, status, now: Date.now() };
-    const file = {
+    download.size = info.size;
+    return {
       name,
       info: isEncodedOnItsWay ? { ...info, size: undefined } : info,
       isSeekable: Boolean(seekable),
       hasPath: path !== undefined,
-      hasUrl: hasUrl && !isEncodedOnItsWay,
+      hasUrl,
     };
-    download.size = info.size;
-    return plan(request, options, file, offload);
+  }
+
+  function planWithoutUrl(info: FileInfo): Plan {
+    return plan({ ...request, now: Date.now() }, options, describe(info, false), offload);
   }
 
   async function attempt(snapshot: Snapshot, allowances: Allowances): Promise<Prepared | undefined> {
-    let planned = planFor(snapshot.info, response.file.url !== undefined);
-    if (planned.kind === 'redirect') {
-      const url = await response.file.url?.(planned.url);
-      if (url !== undefined) return { plan: planned, payload: redirectPayload(url) };
-      planned = planFor(snapshot.info, false);
+    // If the store refuses an archived object, Node must be the one that hears it, so that the app learns why.
+    const isUrlUsable = !offload && !isEncodedOnItsWay && !snapshot.relay?.isArchived;
+    const file = describe(snapshot.info, isUrlUsable && response.file.url !== undefined);
+    if (file.hasUrl && mayRedirect(request, options, file)) {
+      const redirect = await findRedirect(request, options, file, response.file, download.scope);
+      if (redirect) return { plan: redirect.plan, payload: redirectPayload(redirect.url) };
     }
+    const planned = planWithoutUrl(snapshot.info);
     const opening: Opening = {
       scope: download.scope,
       routeContext: download.routeContext,
@@ -68,7 +75,7 @@ export async function prepare(download: Download, options: ResolvedOptions): Pro
   }
 
   // The interceptor has described the file already, or knows that only the reverse proxy can.
-  if (offload?.handOff.info) return withoutContent(planFor(offload.handOff.info, false));
+  if (offload?.handOff.info) return withoutContent(planWithoutUrl(offload.handOff.info));
 
   const willProbablyRead = !offload && ctx.req.method !== 'HEAD' && !ctx.req.headers['if-none-match'];
   for (let number = 1; ; number++) {

@@ -8,7 +8,7 @@ import { parseRange, type ByteRange } from '../http/range.js';
 import type { Validators } from '../http/validators.js';
 import type { ProxiedDownloadResponse } from './proxied-download-response.js';
 import { headersOf, represent, urlOptionsOf, type Representation } from './representation.js';
-import type { ResolvedOptions } from './resolve-options.js';
+import { redirectCacheControl, type ResolvedOptions } from './resolve-options.js';
 import { appChecksConditions, originWouldAnswerWrongly } from './who-answers.js';
 
 export interface PlanRequest {
@@ -25,6 +25,8 @@ export interface PlanFile {
   readonly isSeekable: boolean;
   readonly hasPath: boolean;
   readonly hasUrl: boolean;
+  /** The ETag and date that the file's URL answers with, if they may differ from those in `info`. */
+  readonly atUrl?: Validators | undefined;
 }
 
 type Offload = Pick<ProxiedDownloadResponse, 'headers' | 'handOff' | 'validatesOwnEtag'>;
@@ -49,7 +51,8 @@ export function plan(
   if (!shouldRedirect(request, options, file, representation)) {
     return planContent(request, options, file, representation);
   }
-  const headers = { ...options.given.headers, 'Cache-Control': options.redirectCacheControl };
+  const cacheControl = redirectCacheControl(options.given.redirectMaxAge);
+  const headers = { ...options.given.headers, 'Cache-Control': cacheControl };
   return { kind: 'redirect', status: 302, headers, url: urlOptionsOf(representation, options) };
 }
 
@@ -79,11 +82,12 @@ function withRateHeader(headers: HeaderFields, { limitRate }: ResolvedOptions): 
   return { ...headers, 'X-Accel-Limit-Rate': String(limitRate || 0) };
 }
 
-function shouldRedirect(
+/** Whether the client is redirected, unless the conditions of its request stand against that. */
+export function mayRedirect(
   request: PlanRequest,
   options: ResolvedOptions,
   file: PlanFile,
-  representation: Representation,
+  representation = represent(options, file.name, file.info),
 ): boolean {
   const { serveMethod, limitRate } = options;
   if (serveMethod === 'serve' || !file.hasUrl || request.status !== 200) return false;
@@ -92,10 +96,19 @@ function shouldRedirect(
   // No URL can enforce a bandwidth limit.
   if (limitRate) return false;
   // Unless the app insists, Node sends what is on its own disk, and what needs a sandbox, which no URL can send.
-  if (serveMethod === 'auto' && (file.hasPath || representation.sandbox)) return false;
+  return serveMethod !== 'auto' || !(file.hasPath || representation.sandbox);
+}
+
+function shouldRedirect(
+  request: PlanRequest,
+  options: ResolvedOptions,
+  file: PlanFile,
+  representation: Representation,
+): boolean {
+  if (!mayRedirect(request, options, file, representation)) return false;
   // The server behind a local file's URL makes its own ETags. The client got its ETag there, so that server compares.
   if (file.hasPath) return true;
-  return !originWouldAnswerWrongly(request, representation, file.info);
+  return !originWouldAnswerWrongly(request, representation, file.atUrl ?? file.info);
 }
 
 function planContent(

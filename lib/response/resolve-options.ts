@@ -24,8 +24,6 @@ export interface ResolvedOptions<Options extends SendOptions = SendOptions> {
   readonly lastModified: Date | undefined;
   readonly encoding: string | undefined;
   readonly cacheControl: string | undefined;
-  /** The Cache-Control of a redirect to the file's own URL. */
-  readonly redirectCacheControl: string;
   /** The Cache-Control that the file's own URL is asked to send, if the app's options imply one. */
   readonly urlCacheControl: string | undefined;
   readonly serveMethod: ServeMethod;
@@ -62,7 +60,7 @@ export function resolveOptions<Options extends SendOptions>(
   const hasDispositionOption = given.filename !== undefined || given.attachment !== undefined;
   const cacheControl = given.cacheControl ?? header('cache-control');
   // A browser that keeps the redirect keeps the file for as long, and so asks nobody.
-  const whileRedirectLasts = given.redirectMaxAge ? `private, max-age=${given.redirectMaxAge}` : undefined;
+  const whileRedirectLasts = given.redirectMaxAge ? redirectCacheControl(given.redirectMaxAge) : undefined;
 
   return {
     given,
@@ -73,13 +71,17 @@ export function resolveOptions<Options extends SendOptions>(
     lastModified: given.lastModified ?? parseHttpDate(header('last-modified')),
     encoding: given.encoding ?? header('content-encoding'),
     cacheControl,
-    redirectCacheControl: whileRedirectLasts ?? 'private, no-store',
     urlCacheControl: cacheControl ?? whileRedirectLasts,
     serveMethod: given.serveMethod ?? 'auto',
     isSandboxEnabled: given.sandbox ?? true,
     isAttachmentByDefault: builtIn.attachment ?? true,
     limitRate: given.limitRate ?? builtIn.limitRate,
   };
+}
+
+/** The Cache-Control of a redirect that a browser may keep for `maxAge` seconds. */
+export function redirectCacheControl(maxAge = 0): string {
+  return maxAge > 0 ? `private, max-age=${maxAge}` : 'private, no-store';
 }
 
 /** Puts the app's defaults beneath `own`, except for those whose header the download or the route has already set. */

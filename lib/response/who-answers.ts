@@ -1,8 +1,8 @@
 // Who answers a conditional request when another server sends the file: that server, or the app.
 //
 // The other server has an ETag and a Last-Modified of its own, which may not be the ones that the client holds. The
-// first three functions each recognise requests that it would answer wrongly. Those are neither offloaded nor
-// redirected. The rest decide whether the app checks the conditions of a request that is offloaded.
+// functions with "would" in their names recognise requests that it would answer wrongly. Those are neither offloaded
+// nor redirected. The last three decide whether the app checks the conditions of a request that is offloaded.
 import type { IncomingHttpHeaders } from 'node:http';
 import { checkPreconditions, ifRangeHolds } from '../http/preconditions.js';
 import type { Validators } from '../http/validators.js';
@@ -14,6 +14,11 @@ export interface ConditionalRequest {
 }
 
 type ValidatedBy = NonNullable<HandOffOptions['validatedBy']>;
+
+/** Whether {@link originWouldAnswerWrongly} depends on the origin's ETag and Last-Modified for this request. */
+export function insistsOnVersion(headers: IncomingHttpHeaders): boolean {
+  return Boolean(headers['if-range'] ?? headers['if-match'] ?? headers['if-unmodified-since']);
+}
 
 /** For a redirect or a relay to an origin, such as S3, whose ETag and Last-Modified are known. */
 export function originWouldAnswerWrongly(

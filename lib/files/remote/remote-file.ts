@@ -2,7 +2,7 @@ import { BuiltInFile, SNAPSHOT } from '../built-in-file.js';
 import type { FileInfo } from '../file-info.js';
 import type { Intent, Snapshot, SourceScope } from '../snapshot.js';
 import { OriginRequest } from './origin-request.js';
-import type { Origin } from './origin.js';
+import type { Origin, Probed } from './origin.js';
 import { RemoteSnapshot, type RemoteSource } from './remote-snapshot.js';
 
 /** A file on another server. Every response is checked against the version that was described. */
@@ -31,10 +31,21 @@ export abstract class RemoteFile extends BuiltInFile {
    */
   abstract relayUrl(expiresIn: number | undefined, location?: URL): Promise<string | undefined>;
 
+  /** For how many seconds a result of `url()` is sure to work, if its `expiresIn` were no limit. @internal */
+  secondsLeftFor?(url: string): Promise<number>;
+
+  /** Asks the origin for its own description, whatever the app has said about the file. @internal */
+  async probe(scope: SourceScope): Promise<Probed> {
+    const request = new OriginRequest(this.#remote, scope.signal);
+    const probed = await request.wait(this.#remote.origin.probe(request.signal));
+    request.finish();
+    return probed;
+  }
+
   /** @internal */
   async [SNAPSHOT](scope: SourceScope, { expected, mustExist }: Intent): Promise<Snapshot> {
     const remote = this.#remote;
-    const { origin, fromApp } = remote;
+    const { fromApp } = remote;
     if (expected) {
       // The caller got `expected` from `stat()`. If the app gave metadata, it may hold the app's own ETag or date,
       // which means nothing to the origin and must not be compared with its answer.
@@ -43,9 +54,7 @@ export abstract class RemoteFile extends BuiltInFile {
     }
     if (fromApp.size !== undefined && !mustExist) return new RemoteSnapshot(remote, fromApp, undefined);
 
-    const request = new OriginRequest(remote, scope.signal);
-    const { info: fromHead, relay } = await request.wait(origin.probe(request.signal));
-    request.finish();
+    const { info: fromHead, relay } = await this.probe(scope);
     return new RemoteSnapshot(remote, { ...fromHead, ...fromApp }, fromHead, relay);
   }
 }

@@ -11,6 +11,7 @@ import {
   type PutObjectCommandInput,
   type S3Client,
 } from '@aws-sdk/client-s3';
+import { ignore } from '../../errors.js';
 import { parseContentRange } from '../../http/range.js';
 import { isMissing, isRefusal, nameOfError, statusOf } from './s3-error.js';
 
@@ -25,6 +26,13 @@ export type ObjectId = Pick<GetObjectCommandInput, 'VersionId'> & { readonly Key
 /** S3 wants these upload parameters again with every later request for the object. */
 const REPEATED = /^(?:SSECustomer|RequestPayer$|ExpectedBucketOwner$)/;
 
+const REGION_LOOKUP_MS = 5000;
+
+interface RawResponse {
+  readonly statusCode: number;
+  readonly headers: Record<string, string>;
+}
+
 /** Two clients may reach different stores that have the same bucket and key. */
 const clientIds = new WeakMap<S3Client, string>();
 
@@ -35,6 +43,9 @@ export class Bucket {
   /** The parameters of every request for an object. */
   readonly common: Pick<UploadParams, 'SSECustomerKey'> & { Bucket: string };
   #isKnownToExist = false;
+  #hasAnswered = false;
+  #redirectedRegion: string | undefined;
+  #regionLookup: Promise<unknown> | undefined;
 
   constructor(client: S3Client, name: string, uploadParams: UploadParams) {
     this.client = client;
@@ -59,6 +70,14 @@ export class Bucket {
       ...id,
       ChecksumMode: wantsChecksum ? 'ENABLED' : undefined,
     });
+    command.middlewareStack.add(
+      (next) => async (args) => {
+        const result = await next(args);
+        this.#noteRegion(result.response as RawResponse);
+        return result;
+      },
+      { step: 'deserialize', priority: 'low' },
+    );
     try {
       const head = await this.client.send(command, { abortSignal });
       this.#isKnownToExist = true;
@@ -88,7 +107,9 @@ export class Bucket {
     command.middlewareStack.add(
       (next) => async (args) => {
         const result = await next(args);
-        const { headers } = result.response as { headers: Record<string, string> };
+        const response = result.response as RawResponse;
+        this.#noteRegion(response);
+        const { headers } = response;
         checksums = { ChecksumCRC32: headers['x-amz-checksum-crc32'] };
         for (const name in headers) {
           if (/^x-amz-checksum-(?!type$)/.test(name)) Reflect.deleteProperty(headers, name);
@@ -104,6 +125,22 @@ export class Bucket {
     return { ...got, ...checksums, body };
   }
 
+  /**
+   * The bucket's region, if the client reaches it only through `followRegionRedirects`. The SDK does not remember
+   * it, and a URL cannot follow such a redirect. If the store has never answered yet, this asks it about `id`.
+   */
+  async otherRegion(id: ObjectId): Promise<string | undefined> {
+    if (!this.client.config.followRegionRedirects) return undefined;
+    if (!this.#hasAnswered) {
+      // A refusal shows the region too. With no answer at all, the client's region is the best guess for now.
+      this.#regionLookup ??= this.head(id, AbortSignal.timeout(REGION_LOOKUP_MS))
+        .catch(ignore)
+        .finally(() => (this.#regionLookup = undefined));
+      await this.#regionLookup;
+    }
+    return this.#redirectedRegion;
+  }
+
   /** The SDK's socket pool, if requests are waiting for it. */
   fullPool(): Agent | undefined {
     const handler = this.client.config.requestHandler as {
@@ -111,6 +148,14 @@ export class Bucket {
     };
     const { httpAgent, httpsAgent } = handler.httpHandlerConfigs?.() ?? {};
     return [httpAgent, httpsAgent].find((agent) => Object.keys(agent?.requests ?? {}).length > 0);
+  }
+
+  #noteRegion({ statusCode, headers }: RawResponse): void {
+    if (statusCode < 500) this.#hasAnswered = true;
+    // These are the statuses after which the SDK tries the region in the header.
+    if (statusCode === 301 || statusCode === 400) {
+      this.#redirectedRegion = headers['x-amz-bucket-region'] ?? this.#redirectedRegion;
+    }
   }
 
   async #headByGet(id: ObjectId, abortSignal: AbortSignal | undefined): Promise<HeadObjectOutput> {

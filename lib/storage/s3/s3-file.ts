@@ -1,22 +1,25 @@
 import type { HeadObjectOutput } from '@aws-sdk/client-s3';
-import { FileChangedError, FileNotFoundError } from '../../errors.js';
 import type { UrlOptions } from '../../files/file-source.js';
 import type { FileInfo } from '../../files/file-info.js';
-import { upstreamFailed } from '../../files/remote/origin-request.js';
 import type { Origin } from '../../files/remote/origin.js';
 import { RemoteFile } from '../../files/remote/remote-file.js';
+import { contentCodingOf } from '../../http/content-coding.js';
 import { informativeType } from '../../http/content-type.js';
 import { parseContentRange, rangeHeader } from '../../http/range.js';
 import { isStrong } from '../../http/validators.js';
 import { nameOf } from '../keys.js';
 import type { Bucket, ObjectId } from './bucket.js';
-import { isMissing, nameOfError, statusOf } from './s3-error.js';
-import { presign, type UrlMaker } from './urls.js';
+import { readRefusal } from './read-refusal.js';
+import { presign, secondsLeftFor, type UrlMaker } from './urls.js';
 
 /** The SDK has a limited pool of connections. A download that pauses for this long gives its own back. */
 const STALL_MS = 5000;
 /** Four bytes in base64. */
 const BASE64_CRC32 = /^[\w+/]{6}==$/;
+
+/** The user metadata by which a save recognises its own write. It is random, and tells a client nothing. */
+const SAVE_ID = 'save-id';
+const ARCHIVE_CLASSES = ['GLACIER', 'DEEP_ARCHIVE'];
 
 /** An object in a store. */
 export class S3File extends RemoteFile {
@@ -43,17 +46,18 @@ export class S3File extends RemoteFile {
 
   /** @internal */
   relayUrl(expiresIn: number | undefined): Promise<string | undefined> {
-    return presign(this.#bucket.client, this.#bucket, this.#id, { expiresIn });
+    return presign(this.#bucket, this.#id, { expiresIn });
+  }
+
+  /** @internal */
+  override secondsLeftFor(url: string): Promise<number> {
+    return secondsLeftFor(url, this.#bucket.client);
   }
 }
 
 function originOf(bucket: Bucket, id: ObjectId): Origin {
   function refusal(error: unknown): never {
-    if (isMissing(error)) throw new FileNotFoundError(undefined, { cause: error });
-    if (nameOfError(error) === 'NoSuchBucket') throw upstreamFailed(`has no bucket "${bucket.name}"`, error);
-    const status = statusOf(error);
-    if (status === 412 || status === 416) throw new FileChangedError();
-    throw status === undefined ? error : upstreamFailed(`answered ${status}`, error);
+    throw readRefusal(bucket.name, error);
   }
 
   return {
@@ -63,8 +67,9 @@ function originOf(bucket: Bucket, id: ObjectId): Origin {
     stallMs: STALL_MS,
     async probe(signal) {
       const head = await bucket.head(id, signal).catch(refusal);
-      const hasMetadata = Object.keys(head.Metadata ?? {}).length > 0;
-      return { info: infoOf(id.Key, head, head.ContentLength), relay: { hasMetadata } };
+      const hasMetadata = Object.keys(head.Metadata ?? {}).some((name) => name !== SAVE_ID);
+      const relay = { hasMetadata, isArchived: isArchived(head) };
+      return { info: infoOf(id.Key, head, head.ContentLength), relay };
     },
     async fetch(range, etag, signal) {
       // A weak ETag never satisfies If-Match. The response's own ETag is compared in any case.
@@ -86,18 +91,19 @@ function originOf(bucket: Bucket, id: ObjectId): Origin {
   };
 }
 
+function isArchived({ StorageClass, ArchiveStatus, Restore }: HeadObjectOutput): boolean {
+  if (Restore?.includes('ongoing-request="false"')) return false;
+  return ArchiveStatus !== undefined || ARCHIVE_CLASSES.includes(StorageClass ?? '');
+}
+
 function infoOf(key: string, head: HeadObjectOutput, size: number | undefined): FileInfo {
-  // `aws-chunked` says how the object was uploaded, not what it is.
-  const codings = head.ContentEncoding?.split(/, */).filter(
-    (coding) => !['aws-chunked', 'identity', ''].includes(coding),
-  );
   const crc32 = wholeObjectCrc32(head);
   return {
     size,
     etag: head.ETag,
     lastModified: head.LastModified,
     contentType: informativeType(head.ContentType, key),
-    encoding: codings?.join(', ') || undefined,
+    encoding: contentCodingOf(head.ContentEncoding),
     ...(crc32 !== undefined && { crc32 }),
   };
 }

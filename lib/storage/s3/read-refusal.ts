@@ -1,0 +1,47 @@
+// Turns a store's refusal of a read into an error that names the cause.
+import { isRecord } from '../../check-options.js';
+import { FileChangedError, FileNotFoundError } from '../../errors.js';
+import { upstreamFailed } from '../../files/remote/origin-request.js';
+import { isMissing, nameOfError, statusOf } from './s3-error.js';
+
+const WRONG_REGION = ['AuthorizationHeaderMalformed', 'IllegalLocationConstraintException'];
+
+export function readRefusal(bucket: string, error: unknown): unknown {
+  if (isMissing(error) || isDeleteMarker(error)) return new FileNotFoundError(undefined, { cause: error });
+  const name = nameOfError(error);
+  if (name === 'NoSuchBucket') return upstreamFailed(`has no bucket "${bucket}"`, error);
+  if (name === 'InvalidObjectState') {
+    return upstreamFailed('has archived the object; restore it before it is downloaded', error);
+  }
+  const region = rightRegionOf(error);
+  if (region) {
+    return upstreamFailed(
+      `has the bucket "${bucket}" in the region "${region}"; give that to the S3 client`,
+      error,
+    );
+  }
+  const status = statusOf(error);
+  if (status === 412 || status === 416) return new FileChangedError();
+  return status === undefined ? error : upstreamFailed(`answered ${status}`, error);
+}
+
+/** A version that only records a deletion is answered with 405. */
+function isDeleteMarker(error: unknown): boolean {
+  return statusOf(error) === 405 && headerOf(error, 'x-amz-delete-marker') === 'true';
+}
+
+/** The bucket's region, if the request was refused for going to another one. */
+function rightRegionOf(error: unknown): string | undefined {
+  if (statusOf(error) !== 301 && !WRONG_REGION.includes(nameOfError(error))) return undefined;
+  const region = headerOf(error, 'x-amz-bucket-region') ?? fieldOf(error, 'Region');
+  return typeof region === 'string' ? region : undefined;
+}
+
+function headerOf(error: unknown, name: string): unknown {
+  const response = fieldOf(error, '$response');
+  return fieldOf(fieldOf(response, 'headers'), name);
+}
+
+function fieldOf(value: unknown, name: string): unknown {
+  return isRecord(value) ? value[name] : undefined;
+}
