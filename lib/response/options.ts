@@ -55,7 +55,7 @@ export interface SendOptions {
   urlExpiresIn?: number | undefined;
   /**
    * Seconds for which a browser may keep the redirect, and so use its cached copy of the file without asking the app.
-   * It must be less than `urlExpiresIn`. Default: 0.
+   * It must be less than `urlExpiresIn`, and is cut to the life of temporary S3 credentials. Default: 0.
    */
   redirectMaxAge?: number | undefined;
   /** A bandwidth limit in bytes per second, enforced by nginx or by Node. `false` removes a default. Default: none. */

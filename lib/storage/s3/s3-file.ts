@@ -1,6 +1,7 @@
 import type { HeadObjectOutput } from '@aws-sdk/client-s3';
 import type { UrlOptions } from '../../files/file-source.js';
 import type { FileInfo } from '../../files/file-info.js';
+import { SAVE_ID_HEADER } from '../../files/remote/http-origin.js';
 import type { Origin } from '../../files/remote/origin.js';
 import { RemoteFile } from '../../files/remote/remote-file.js';
 import { contentCodingOf } from '../../http/content-coding.js';
@@ -17,8 +18,6 @@ const STALL_MS = 5000;
 /** Four bytes in base64. */
 const BASE64_CRC32 = /^[\w+/]{6}==$/;
 
-/** The user metadata by which a save recognises its own write. It is random, and tells a client nothing. */
-const SAVE_ID = 'save-id';
 const ARCHIVE_CLASSES = ['GLACIER', 'DEEP_ARCHIVE'];
 
 /** An object in a store. */
@@ -67,8 +66,7 @@ function originOf(bucket: Bucket, id: ObjectId): Origin {
     stallMs: STALL_MS,
     async probe(signal) {
       const head = await bucket.head(id, signal).catch(refusal);
-      const hasMetadata = Object.keys(head.Metadata ?? {}).some((name) => name !== SAVE_ID);
-      const relay = { hasMetadata, isArchived: isArchived(head) };
+      const relay = { hasMetadata: hasMetadata(head), isArchived: isArchived(head) };
       return { info: infoOf(id.Key, head, head.ContentLength), relay };
     },
     async fetch(range, etag, signal) {
@@ -89,6 +87,11 @@ function originOf(bucket: Bucket, id: ObjectId): Origin {
       return `All ${pool.maxSockets} connections of the S3 client are in use; raise "maxSockets" in its requestHandler`;
     },
   };
+}
+
+/** Every saved object has the id of its save, which the generated nginx config hides by name. */
+function hasMetadata({ Metadata = {} }: HeadObjectOutput): boolean {
+  return Object.keys(Metadata).some((name) => `x-amz-meta-${name}` !== SAVE_ID_HEADER);
 }
 
 function isArchived({ StorageClass, ArchiveStatus, Restore }: HeadObjectOutput): boolean {
