@@ -2,7 +2,7 @@
 import fs, { type Stats } from 'node:fs';
 import { ignore, isError } from '../../errors.js';
 import { nextTurn } from '../../timers.js';
-import { fromDisk, mayHaveLostBytes, toDisk } from './path-bytes.js';
+import { fromDisk, mayBeMisread, toDisk } from './path-bytes.js';
 
 type Callback<Value> = (error: Error | null, value: Value) => void;
 
@@ -16,7 +16,7 @@ const realpathAsText = shared<string>((path, done) => fs.realpath.native(toDisk(
 
 export async function realpath(path: string): Promise<string> {
   const real = await realpathAsText(path);
-  if (!mayHaveLostBytes(real)) return real;
+  if (!mayBeMisread(real)) return real;
   return fromDisk(await call<Buffer>((done) => fs.realpath.native(toDisk(path), 'buffer', done)));
 }
 

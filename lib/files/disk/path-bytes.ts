@@ -21,7 +21,7 @@ export function toDisk(path: string): string | Buffer {
 }
 
 /** Whether Node may have replaced bytes of this path, so that it must be asked for again as a Buffer. */
-export function mayHaveLostBytes(path: string): boolean {
+export function mayBeMisread(path: string): boolean {
   return path.includes('\ufffd');
 }
 
