@@ -271,8 +271,9 @@ ava("a recording's type, with its unquoted list of codecs, is stored and sent", 
   ]) {
     const given = await saveUpload(storage, 'a', 'x', { maxBytes, contentType });
     const ofBlob = await saveUpload(storage, 'a', new Blob(['x'], { type: contentType }), { maxBytes });
-    for (const { key } of [given, ofBlob])
+    for (const { key } of [given, ofBlob]) {
       t.is((await app.get(`/?key=${key}`)).headers['content-type'], contentType);
+    }
   }
   for (const contentType of [
     'video/webm;codecs=vp8,text/html',
