@@ -72,7 +72,8 @@ export function remoteInterceptor(remote: RemoteOptions, accel: XAccelOptions): 
     const refusal =
       commonRefusal(options, info, target, MAX_TARGET_LENGTH) ??
       requestRefusal(download, info) ??
-      metadataRefusal(relay?.hasMetadata);
+      metadataRefusal(relay?.hasMetadata) ??
+      (relay?.isArchived ? 'it is archived, and nginx would hide the reason' : undefined);
     if (refusal) {
       leaveToApp('xAccelRedirect', download, refusal);
       // A redirect would show the URL that `remote` is there to hide.

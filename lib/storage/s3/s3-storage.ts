@@ -27,7 +27,7 @@ import { NeverOverwriteWriter } from './never-overwrite.js';
 import { uploadWhole } from './upload-whole.js';
 import { newSaving } from './write-object.js';
 import { urlMaker, type S3UrlOptions, type UrlMaker } from './urls.js';
-import { aBaseUrl, type SaveContent, type SaveOptions, type Storage } from '../storage.js';
+import { aBaseUrl, type SaveInput, type SaveOptions, type Storage } from '../storage.js';
 
 /** Options for {@link S3Storage}. */
 export interface S3StorageOptions extends S3UrlOptions {
@@ -127,7 +127,7 @@ export class S3Storage implements Storage {
     return new S3File(this.#bucket, id, known, this.#makeUrl, this.#timeoutMs);
   }
 
-  async save(key: string, content: SaveContent, options: SaveOptions = {}): Promise<string> {
+  async save(key: string, content: SaveInput, options: SaveOptions = {}): Promise<string> {
     const size = knownSizeOf(content);
     const attempt = (isKnownTaken: boolean): Promise<string> =>
       withChunks(content, async (chunks) => {
@@ -172,7 +172,7 @@ function asFolder(prefix: string): string {
 }
 
 /** The size of content that can be read more than once. A stream has none. */
-function knownSizeOf(content: SaveContent): number | undefined {
+function knownSizeOf(content: SaveInput): number | undefined {
   if (isBlob(content)) return content.size;
   return isInMemory(content) ? Buffer.byteLength(content) : undefined;
 }

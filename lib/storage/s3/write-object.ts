@@ -2,13 +2,14 @@
 import { randomUUID } from 'node:crypto';
 import { crc32 } from 'node:zlib';
 import { PutObjectCommand } from '@aws-sdk/client-s3';
+import { SAVE_ID_HEADER } from '../../files/remote/http-origin.js';
 import type { Bucket, UploadParams } from './bucket.js';
 import { LostReplies } from './lost-replies.js';
 import type { Parts } from './parts.js';
 import { statusOf, storeError } from './s3-error.js';
 
 /** The user metadata by which a save recognises its own object. Equal bytes could be another save's. */
-const SAVE_ID = 'save-id';
+const SAVE_ID = SAVE_ID_HEADER.slice('x-amz-meta-'.length);
 
 /** One save: its content, and the parameters of the object. */
 export interface Saving {
