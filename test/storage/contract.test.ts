@@ -5,29 +5,40 @@ import { buffer, text } from 'node:stream/consumers';
 import { ListMultipartUploadsCommand, ListObjectsV2Command } from '@aws-sdk/client-s3';
 import ava from 'ava';
 import { FileNotFoundError, FileSystemStorage, MemoryStorage } from '../../lib/index.js';
+import { checkStorage } from '../../lib/testing.js';
 import { AWKWARD_FILES, folder, noise } from '../helpers/files.js';
-import { testWith } from '../helpers/programs.js';
-import { useSwift } from '../helpers/s3.js';
+import { testWithStore, useStore } from '../helpers/s3.js';
 
-const newBucket = useSwift(ava);
+const [swift, minio, garage] = ['swift', 'minio', 'garage'].map((store) => useStore(ava, store));
 
-// Each gives the storage, and a list of all that it holds, drafts included.
-const STORAGES = {
-  async FileSystemStorage(t) {
-    const root = await folder(t);
-    return { storage: new FileSystemStorage({ root }), list: () => readdir(root, { recursive: true }) };
-  },
-  MemoryStorage: () => ({ storage: new MemoryStorage() }),
-  async S3Storage(t) {
-    const { storage, client, bucket: Bucket } = await newBucket(t, { prefix: 'app' });
-    async function list() {
-      const { Contents = [] } = await client.send(new ListObjectsV2Command({ Bucket }));
-      const { Uploads = [] } = await client.send(new ListMultipartUploadsCommand({ Bucket }));
-      return [...Contents, ...Uploads].map(({ Key }) => Key.replace('app/', ''));
-    }
-    return { storage, list };
-  },
+async function onDisk(t) {
+  const root = await folder(t);
+  return { storage: new FileSystemStorage({ root }), list: () => readdir(root, { recursive: true }) };
+}
+
+const inS3 = (newBucket, options) => async (t) => {
+  const { storage, client, bucket: Bucket } = await newBucket(t, { prefix: 'app', options });
+  async function list() {
+    const { Contents = [] } = await client.send(new ListObjectsV2Command({ Bucket }));
+    const { Uploads = [] } = await client.send(new ListMultipartUploadsCommand({ Bucket }));
+    return [...Contents, ...Uploads].map(({ Key }) => Key.replace('app/', ''));
+  }
+  return { storage, list };
 };
+
+// Each set-up gives the storage, and a list of all that it holds, drafts included.
+const STORAGES = [
+  ['FileSystemStorage', ava, onDisk],
+  ['MemoryStorage', ava, () => ({ storage: new MemoryStorage() })],
+  ['S3Storage on Swift', testWithStore('swift'), inS3(swift)],
+  ['S3Storage on MinIO', testWithStore('minio'), inS3(minio)],
+  [
+    'S3Storage on MinIO with conditionalWrites',
+    testWithStore('minio'),
+    inS3(minio, { conditionalWrites: true }),
+  ],
+  ['S3Storage on Garage', testWithStore('garage'), inS3(garage)],
+];
 
 const BAD_KEYS = {
   '': /is empty/,
@@ -44,9 +55,13 @@ const BAD_KEYS = {
   [`${'é'.repeat(100)}/`.repeat(6) + 'a']: /longer than 102\d bytes/,
 };
 
-for (const [name, setUp] of Object.entries(STORAGES)) {
-  const test = name === 'S3Storage' ? testWith('python3-swift') : ava;
+for (const [name, test, setUp] of STORAGES) {
   const read = async (storage, key) => text(await storage.file(key).open());
+
+  test(`${name}: checkStorage passes, with overwrite and file sources`, async (t) => {
+    const { storage } = await setUp(t);
+    await t.notThrowsAsync(checkStorage(storage, { overwrite: true, fileSources: true }));
+  });
 
   test(`${name}: text, bytes and streams come back as they were`, async (t) => {
     const { storage } = await setUp(t);
