@@ -36,6 +36,8 @@ export const TOLERANT: Allowances = { allowGrowth: true, allowRegeneration: true
 export interface ReadOptions extends Allowances {
   /** Given only if the file is seekable. */
   readonly range?: ByteRange | undefined;
+  /** Whether the bytes are wanted as they are stored, even if they turn out to have a Content-Encoding. */
+  readonly ignoreEncoding?: boolean | undefined;
 }
 
 /** What matters if nginx, or a client that is redirected, is to fetch a remote file in our place. */

@@ -55,8 +55,9 @@ export class RemoteSnapshot implements Snapshot {
     return JSON.stringify([this.#remote.origin.address, description.size, version]);
   }
 
-  async read(scope: SourceScope, { range, allowRegeneration = false }: ReadOptions): Promise<Reader> {
-    const accept = (fromGet: FileInfo): void => this.#acceptVersion(fromGet, allowRegeneration);
+  async read(scope: SourceScope, options: ReadOptions): Promise<Reader> {
+    const { range } = options;
+    const accept = (fromGet: FileInfo): void => this.#acceptVersion(fromGet, options);
     let first = await this.#get(scope, range, accept);
     // Several responses can be joined only if they name their version. Otherwise the range is taken from the whole file.
     if (range && first.isPartial && this.#versionOf(first.fromGet) === undefined) {
@@ -123,7 +124,7 @@ export class RemoteSnapshot implements Snapshot {
   }
 
   /** Throws unless a GET has the version that this snapshot describes. */
-  #acceptVersion(fromGet: FileInfo, allowRegeneration: boolean): void {
+  #acceptVersion(fromGet: FileInfo, options: ReadOptions): void {
     const { fromApp } = this.#remote;
     // A retry would use the same wrong size, so this is a failure and not a change.
     if (contradict(fromApp.size, fromGet.size)) {
@@ -131,16 +132,16 @@ export class RemoteSnapshot implements Snapshot {
         `has ${String(fromGet.size)} bytes, not the ${String(fromApp.size)} that the app gave as "size"`,
       );
     }
-    if (this.#hasChanged(fromGet, allowRegeneration)) {
+    if (this.#hasChanged(fromGet, options)) {
       // If even a retry meets another version, the origin generates its content for each request. The next snapshot
       // then promises no length, ETag or date, because the next GET would contradict them again.
-      const fromOrigin = allowRegeneration ? withoutVersion(fromGet) : fromGet;
+      const fromOrigin = options.allowRegeneration ? withoutVersion(fromGet) : fromGet;
       throw new SupersededError(new RemoteSnapshot(this.#remote, { ...fromOrigin, ...fromApp }, fromOrigin));
     }
     this.#fromFirstGet ??= fromGet;
   }
 
-  #hasChanged(fromGet: FileInfo, allowRegeneration: boolean): boolean {
+  #hasChanged(fromGet: FileInfo, { allowRegeneration, ignoreEncoding }: ReadOptions): boolean {
     const earlier = this.#fromOrigin;
     if (earlier) {
       const ignoreDate = allowRegeneration && this.#isCurrentTime(earlier.lastModified);
@@ -150,7 +151,7 @@ export class RemoteSnapshot implements Snapshot {
     if (Object.keys(this.info).length === 0) return false;
     // Only the app has described the file, and its ETag and date are its own. But if it did not know that the content
     // is encoded, the client would get compressed bytes with no Content-Encoding.
-    return contradict(this.info.encoding ?? '', fromGet.encoding);
+    return !ignoreEncoding && contradict(this.info.encoding ?? '', fromGet.encoding);
   }
 
   /** A strong ETag, or else a date that is as good as one (RFC 9110, 8.8.1). */

@@ -20,11 +20,13 @@ export async function openEntry(entry: Entry, signal: AbortSignal, range?: ByteR
   const seek = entry.isSeekable ? part : undefined;
   // The file may change during the read, so the cache key is taken first. A later key could name other content.
   const key = seek || entry.isStored ? undefined : cacheKeyOf(snapshot);
-  const source = await readSnapshot(snapshot, { signal }, { range: seek, ...TOLERANT }).catch(
-    (error: unknown) => {
-      throw entryError(name, error);
-    },
-  );
+  const source = await readSnapshot(
+    snapshot,
+    { signal },
+    { range: seek, ignoreEncoding: true, ...TOLERANT },
+  ).catch((error: unknown) => {
+    throw entryError(name, error);
+  });
   const reader = closedOnAbort(source, signal);
   if (seek) return reader;
 
