@@ -77,9 +77,7 @@ for (const [name, store, options] of [
     });
     const write = () =>
       client.send(new PutObjectCommand({ Bucket: bucket.bucket, Key: 'a', Body: 'theirs' }));
-    // Garage ends every open upload to a key that is written, so the save fails at its next part.
-    const code = store === 'garage' ? 'STORAGE_FAILED' : 'KEY_TAKEN';
-    await t.throwsAsync(storage.save('a', interruptedBy(write)), { code });
+    await t.throwsAsync(storage.save('a', interruptedBy(write)), { code: 'KEY_TAKEN' });
     t.is(await hashAt(storage, 'a'), hashOf('theirs'));
     t.deepEqual(await everythingIn(bucket), ['a']);
   });

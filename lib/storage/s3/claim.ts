@@ -6,8 +6,8 @@ import { MultipartUpload } from './multipart-upload.js';
 import { listUploads } from './open-uploads.js';
 import { isMissing, statusOf } from './s3-error.js';
 
-const ATTEMPTS = 3;
-const PAUSE_MS = 100;
+const ATTEMPTS = 4;
+const MIN_PAUSE_MS = 100;
 
 export interface Claim {
   /** The caller completes or discards it. */
@@ -24,6 +24,7 @@ export async function claimKey(
 ): Promise<Claim | undefined> {
   let isInDoubt = false;
   for (let attempt = 1; attempt <= ATTEMPTS; attempt++) {
+    const startedAt = performance.now();
     const upload = await MultipartUpload.begin(bucket, key, params);
     // If the upload that was removed was a very slow rival's after all, that rival may still write.
     isInDoubt ||= upload.followsRemoval;
@@ -40,8 +41,10 @@ export async function claimKey(
       if (!claim) await upload.discard();
     }
     if (claim) return claim;
-    // Two uploads that see each other both withdraw. A random pause lets one of them come first next time.
-    await sleep(Math.random() * PAUSE_MS * attempt);
+    // Two uploads that see each other both withdraw. A random pause lets one of them come first next time, if it is
+    // long compared with a claim.
+    const pauseMs = Math.max(MIN_PAUSE_MS, 3 * (performance.now() - startedAt));
+    if (attempt < ATTEMPTS) await sleep(Math.random() * pauseMs * attempt);
   }
   return undefined;
 }

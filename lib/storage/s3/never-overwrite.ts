@@ -14,13 +14,12 @@
 // A large file needs a claim (see claim.ts) even where the condition is obeyed. It would otherwise learn only at its
 // end, when its stream is spent, that the key is taken. Without the condition, one window remains: a program that
 // makes no claim can write the key between our last look and our write.
-import { DownloadError } from '../../errors.js';
 import { withSuffix } from '../keys.js';
 import type { Bucket } from './bucket.js';
 import { claimKey, lookUp } from './claim.js';
 import { blameOnCondition, StoreConditions } from './conditions.js';
 import { uploadWhole } from './upload-whole.js';
-import { inStore } from './s3-error.js';
+import { inStore, keyTaken } from './s3-error.js';
 import { putRequest, writeObject, type Saving, type WriteRequest } from './write-object.js';
 
 export class NeverOverwriteWriter {
@@ -106,9 +105,4 @@ export class NeverOverwriteWriter {
       return isWritten;
     }
   }
-}
-
-function keyTaken(): DownloadError {
-  const message = 'Another writer took the key during the upload, and nothing was stored; try again';
-  return new DownloadError(message, { code: 'KEY_TAKEN', status: 409 });
 }

@@ -22,9 +22,7 @@ export async function listUploads(bucket: Bucket, key: string): Promise<string[]
     try {
       const listed = await bucket.client.send(new ListMultipartUploadsCommand({ ...bucket.common, Prefix }));
       const { Uploads = [], IsTruncated } = listed;
-      // Uploads are sorted by key, so a page that has gone past ours holds all of them.
-      const isCutShort = IsTruncated && (Prefix !== key || Uploads.at(-1)?.Key === key);
-      if (isCutShort) return undefined;
+      if (IsTruncated) return undefined;
       return Uploads.filter(({ Key }) => Key === key).map(({ UploadId = '' }) => UploadId);
     } catch (error) {
       if (!isRefusal(error)) throw error;

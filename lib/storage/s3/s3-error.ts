@@ -27,6 +27,8 @@ export function isMissing(error: unknown): boolean {
 /** Gives the error of a write to the store a code and a status. */
 export function storeError(bucket: string, cause: unknown): DownloadError {
   if (cause instanceof DownloadError) return cause;
+  // Garage 2.2 ends every open upload to a key when somebody writes that key.
+  if (nameOfError(cause) === 'NoSuchUpload') return keyTaken(cause);
   const message = `The bucket "${bucket}" cannot be written to (${nameOfError(cause)})`;
   return new DownloadError(message, { code: 'STORAGE_FAILED', status: 502, cause });
 }
@@ -35,4 +37,9 @@ export function inStore<Value>(bucket: string, step: Promise<Value>): Promise<Va
   return step.catch((cause: unknown) => {
     throw storeError(bucket, cause);
   });
+}
+
+export function keyTaken(cause?: unknown): DownloadError {
+  const message = 'Another writer took the key during the upload; try again';
+  return new DownloadError(message, { code: 'KEY_TAKEN', status: 409, cause });
 }

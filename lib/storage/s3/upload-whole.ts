@@ -1,7 +1,6 @@
-import { DownloadError } from '../../errors.js';
 import type { Bucket } from './bucket.js';
 import { MultipartUpload } from './multipart-upload.js';
-import { inStore } from './s3-error.js';
+import { inStore, keyTaken } from './s3-error.js';
 import { putRequest, writeObject, type Saving, type WriteRequest } from './write-object.js';
 
 /** Uploads content to a key without any condition. The object appears, or replaces the old one, in one step. */
@@ -12,9 +11,7 @@ export async function uploadWhole(
   saving: Saving,
 ): Promise<void> {
   async function write(request: WriteRequest): Promise<void> {
-    if ((await writeObject(bucket, key, saving, request, undefined)) === 'written') return;
-    const message = 'Another write to the key was under way, and nothing was stored; try again';
-    throw new DownloadError(message, { code: 'KEY_TAKEN', status: 409 });
+    if ((await writeObject(bucket, key, saving, request, undefined)) === 'taken') throw keyTaken();
   }
 
   if (saving.parts.isDone) return write(putRequest(bucket, key, firstPart, saving));
