@@ -72,13 +72,16 @@ export class HttpOrigin implements Origin {
     return { info: infoOf(response, this.#naming), relay: { location, hasMetadata } };
   }
 
-  async fetch(
-    range: ByteRange | undefined,
-    _etag: string | undefined,
-    signal: AbortSignal,
-  ): Promise<Fetched> {
+  async fetch(range: ByteRange | undefined, etag: string | undefined, signal: AbortSignal): Promise<Fetched> {
     const { response: body } = await this.#request('GET', range ? { range: rangeHeader(range) } : {}, signal);
     if (range && body.statusCode === 416) throw new FileChangedError();
+    if (range && mayBeWholeOrPart(checked(body))) {
+      body.destroy();
+      return this.fetch(undefined, etag, signal);
+    }
+    // Without a Range in the request, only a size can show that a 200 is not the whole file.
+    const { size } = parseContentRange(body.headers['content-range']);
+    if (!range && body.statusCode !== 206 && size === undefined) delete body.headers['content-range'];
     const info = infoOf(checked(body), this.#naming);
     if (!isPartial(body)) return { info, range: undefined, body };
     const given = parseContentRange(body.headers['content-range']).range;
@@ -154,6 +157,11 @@ function isPartial({ statusCode, headers }: IncomingMessage): boolean {
   // An origin that repeats the range but sends the whole file gives itself away by its length.
   const length = headers['content-length'];
   return length === undefined || Number(length) === lengthOf(range);
+}
+
+/** A 200 with a Content-Range and no length may hold that range or the whole file, and nothing tells which. */
+function mayBeWholeOrPart({ statusCode, headers }: IncomingMessage): boolean {
+  return statusCode !== 206 && 'content-range' in headers && !('content-length' in headers);
 }
 
 function infoOf(response: IncomingMessage, { name, mayRename }: Naming): FileInfo {

@@ -182,3 +182,20 @@ test('a remote target of more than 8,192 characters is not offloaded', async (t)
   t.is((await app.get('/?8192')).headers['x-accel-redirect'].length, 8192);
   t.like(await app.get('/?8193'), { text: 'hello', headers: { 'x-accel-redirect': undefined } });
 });
+
+test('a 200 with a Content-Range that may or may not describe its body gives the right bytes', async (t) => {
+  const content = noise(100_000);
+  const source = await origin(t, ({ method, headers }, response) => {
+    const asked = headers.range?.slice('bytes='.length);
+    if (method === 'HEAD' || !asked) response.setHeader('content-length', content.length);
+    response.setHeader('content-range', asked ? `bytes ${asked}/100000` : 'bytes 0-99999/*');
+    if (method === 'GET') response.write(content);
+    response.end();
+  });
+  const app = await serve(
+    t,
+    downloadView(() => new HttpFile(source.url, { size: content.length })),
+  );
+  t.true((await app.get()).body.equals(content));
+  t.true((await app.get('/', { range: 'bytes=1000-' })).body.equals(content.subarray(1000)));
+});
