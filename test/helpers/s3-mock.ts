@@ -8,20 +8,26 @@ import { s3Client } from './s3.js';
 
 const etagOf = (bytes) => `"${createHash('md5').update(bytes).digest('hex')}"`;
 const OPERATIONS = { HEAD: 'Head', GET: 'Get', PUT: 'Put', DELETE: 'Delete' };
-const UPLOAD_OPERATIONS = { PUT: 'Part', POST: 'Complete', DELETE: 'Abort' };
+const UPLOAD_OPERATIONS = { GET: 'ListParts', PUT: 'Part', POST: 'Complete', DELETE: 'Abort' };
+
+export function operationOf(method, query) {
+  if (query.has('uploads')) return method === 'GET' ? 'List' : 'Create';
+  return (query.has('uploadId') ? UPLOAD_OPERATIONS : OPERATIONS)[method];
+}
+
+export const metadataIn = (headers) =>
+  Object.fromEntries(Object.entries(headers).filter(([name]) => name.startsWith('x-amz-meta-')));
 
 export async function mockS3(t, { rule = () => {}, config, ...options } = {}) {
   const [objects, uploads, calls] = [new Map(), new Map(), []];
+  // User metadata belongs to an object's bytes, so it is gone when a test replaces them.
+  const metadata = new WeakMap();
   const { url } = await listen(t, async (request, response) => {
     const { pathname, searchParams: query } = new URL(request.url, 'http://localhost');
     const { method, headers } = request;
     const key = decodeURIComponent(pathname.split('/').slice(2).join('/'));
     const id = query.get('uploadId');
-    const op = query.has('uploads')
-      ? method === 'GET'
-        ? 'List'
-        : 'Create'
-      : (id ? UPLOAD_OPERATIONS : OPERATIONS)[method];
+    const op = operationOf(method, query);
     const refuse = (status, code) => response.writeHead(status).end(`<Error><Code>${code}</Code></Error>`);
     const call = { op, key, query, headers, body: await buffer(request), request, response, refuse };
     calls.push(call);
@@ -33,24 +39,37 @@ export async function mockS3(t, { rule = () => {}, config, ...options } = {}) {
       const bytes = objects.get(key);
       if (!bytes) return refuse(404, 'NoSuchKey');
       if ((headers['if-match'] ?? etagOf(bytes)) !== etagOf(bytes)) return refuse(412, 'PreconditionFailed');
-      sendBytes(request, response, bytes, { etag: etagOf(bytes), ...call.extraHeaders });
+      sendBytes(request, response, bytes, {
+        etag: etagOf(bytes),
+        ...metadata.get(bytes),
+        ...call.extraHeaders,
+      });
     } else if (op === 'Put' || op === 'Complete') {
       if (headers['if-none-match'] && objects.has(key)) return refuse(412, 'PreconditionFailed');
       objects.set(key, id ? Buffer.concat(uploads.get(id).parts) : call.body);
+      metadata.set(objects.get(key), id ? uploads.get(id).metadata : metadataIn(headers));
       uploads.delete(id);
       if (call.losesReply) response.destroy();
       else if (id) xml('');
       else response.end();
     } else if (op === 'Create') {
-      const upload = { key, id: randomUUID(), parts: [] };
+      const upload = { key, id: randomUUID(), parts: [], metadata: metadataIn(headers) };
       uploads.set(upload.id, upload);
-      xml(`<UploadId>${upload.id}</UploadId>`);
+      if (call.losesReply) response.destroy();
+      else xml(`<UploadId>${upload.id}</UploadId>`);
     } else if (op === 'List') {
       xml(
         [...uploads.values()]
-          .map((one) => `<Upload><Key>${one.key}</Key><UploadId>${one.id}</UploadId></Upload>`)
+          .map(
+            (one) =>
+              `<Upload><Key>${one.key}</Key><UploadId>${call.listedId?.(one.id) ?? one.id}</UploadId></Upload>`,
+          )
           .join(''),
       );
+    } else if (op === 'ListParts') {
+      const describe = (part, index) =>
+        `<Part><PartNumber>${index + 1}</PartNumber><ETag>${etagOf(part)}</ETag><Size>${part.length}</Size></Part>`;
+      xml(uploads.get(id).parts.map(describe).join(''));
     } else if (op === 'Part') {
       uploads.get(id).parts[query.get('partNumber') - 1] = call.body;
       response.writeHead(200, { etag: etagOf(call.body) }).end();
