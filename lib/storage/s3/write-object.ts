@@ -1,6 +1,5 @@
 // Sends the one request that makes an object appear, and works out what came of it.
 import { randomUUID } from 'node:crypto';
-import { crc32 } from 'node:zlib';
 import { PutObjectCommand } from '@aws-sdk/client-s3';
 import { SAVE_ID_HEADER } from '../../files/remote/http-origin.js';
 import type { Bucket, UploadParams } from './bucket.js';
@@ -39,33 +38,27 @@ export async function writeObject(
   condition: '*' | undefined,
 ): Promise<'written' | 'taken'> {
   const lostReplies = new LostReplies();
-  const startedAt = Date.now();
   try {
     await request(condition, lostReplies);
     bucket.confirm();
     return 'written';
   } catch (error) {
     // If a reply was lost, the SDK's retry runs into our own object.
-    if (lostReplies.count > 0 && (await isOwnObject(bucket, key, saving, startedAt))) return 'written';
+    if (lostReplies.count > 0 && (await isOwnObject(bucket, key, saving))) return 'written';
     // The key exists (412), or another write to it is under way (409).
     if (statusOf(error) === 412 || statusOf(error) === 409) return 'taken';
     throw storeError(bucket.name, error);
   }
 }
 
-async function isOwnObject(bucket: Bucket, Key: string, saving: Saving, startedAt: number): Promise<boolean> {
+/**
+ * An object without our id is not ours, even if it is new and has our bytes: another program may have written it.
+ * Behind a gateway that drops metadata, a lost reply therefore costs a second copy or an error, but never a file.
+ */
+async function isOwnObject(bucket: Bucket, Key: string, saving: Saving): Promise<boolean> {
   try {
-    const { Metadata, LastModified, ContentLength } = await bucket.head({ Key });
-    const saveId = Metadata?.[SAVE_ID];
-    if (saveId !== undefined) return saveId === saving.params.Metadata?.[SAVE_ID];
-
-    // A gateway may drop metadata. The object is then ours only if it is new, to the second, and has our content.
-    const { total } = saving.parts;
-    const isOlder = LastModified !== undefined && LastModified.getTime() + 1000 <= startedAt;
-    if (isOlder || ContentLength !== total.size) return false;
-    let checksum = 0;
-    for await (const chunk of (await bucket.get({ Key })).body) checksum = crc32(chunk as Buffer, checksum);
-    return checksum === total.crc32;
+    const saveId = (await bucket.head({ Key })).Metadata?.[SAVE_ID];
+    return saveId !== undefined && saveId === saving.params.Metadata?.[SAVE_ID];
   } catch {
     return false;
   }
