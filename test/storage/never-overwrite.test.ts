@@ -75,8 +75,9 @@ function contentOf(save, travel) {
   async function* chunks() {
     yield bytes;
     await travel();
-    if (save.form === 'failing stream')
+    if (save.form === 'failing stream') {
       throw Object.assign(new Error('The source failed'), { code: 'SOURCE' });
+    }
   }
   return Readable.from(chunks());
 }
@@ -107,8 +108,9 @@ async function play(scenario, chance, sleep) {
     );
   }
   const saves = [];
-  for (const round of scenario.rounds)
+  for (const round of scenario.rounds) {
     saves.push(...(await Promise.all(round.map((save) => run(save, round)))));
+  }
   return { store, before, saves };
 }
 
@@ -121,8 +123,9 @@ function* losses({ store, before, saves }) {
   for (const save of saves) {
     const { used, error } = save;
     if (error) {
-      if (!['SOURCE', 'KEY_TAKEN', 'STORAGE_FAILED'].includes(error.code))
+      if (!['SOURCE', 'KEY_TAKEN', 'STORAGE_FAILED'].includes(error.code)) {
         yield `a save threw ${error.stack}`;
+      }
       continue;
     }
     if (save.form === 'failing stream') yield `a failing stream was saved as ${used}`;
@@ -155,11 +158,11 @@ function canKeepKey({ instances, missing, listing }, save) {
   return isAllowed && listing !== 'never' && listing !== 'refused';
 }
 
-function report(seed, { rounds, ...scenario }, { store, saves }, problems) {
+function report(seed, scenario, { store, saves }, problems) {
   const lines = saves.map(({ error, ...save }) => JSON.stringify({ ...save, error: error?.code }));
   return [
     `Scenario "${seed}": ${problems.join('; ')}`,
-    JSON.stringify(scenario),
+    JSON.stringify({ ...scenario, rounds: undefined }),
     ...lines,
     ...store.log,
   ].join('\n');

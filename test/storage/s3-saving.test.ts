@@ -35,10 +35,10 @@ for (const [op, content] of [
 }
 
 test('a save that is retried after SlowDown does not take an older object with equal bytes for its own', async (t) => {
-  let rule;
-  const { storage, objects } = await mockS3(t, { rule: (call) => rule?.(call), conditionalWrites: true });
+  const slowDown = onFirst('Put', (call) => call.refuse(503, 'SlowDown'));
+  const rule = (call) => objects.size > 0 && slowDown(call);
+  const { storage, objects } = await mockS3(t, { rule, conditionalWrites: true });
   const older = await storage.save('a.txt', 'equal');
-  rule = onFirst('Put', (call) => call.refuse(503, 'SlowDown'));
   const newer = await storage.save('a.txt', 'equal');
   t.regex(newer, /^a_\w+\.txt$/);
   await storage.delete(newer);
