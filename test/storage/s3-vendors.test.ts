@@ -233,3 +233,21 @@ test('versionId reaches the store and the URL', async (t) => {
     ['v 1', 'v 1', 'v 1'],
   );
 });
+
+test("a failed request to begin an upload does not remove a slow save's claim", async (t) => {
+  let finishPut;
+  const { storage, client, objects, uploads } = await mockS3(t, {
+    async rule(call) {
+      delete call.headers['if-none-match'];
+      if (call.op === 'Create' && finishPut && !call.key.includes('_'))
+        return call.refuse(500, 'InternalError');
+      if (call.op === 'Put' && call.key === 'a') await new Promise((resolve) => (finishPut = resolve));
+    },
+  });
+  const slow = storage.save('a', 'slow');
+  await until(() => finishPut);
+  t.regex(await new S3Storage({ client, bucket: 'b' }).save('a', 'other'), /^a_/);
+  t.is(uploads.size, 1);
+  finishPut();
+  t.is(String(objects.get(await slow)), 'slow');
+});

@@ -42,7 +42,7 @@ export class ResumingReader implements Reader {
     this.#rest = { ...range };
     this.#openedAt = range.start;
     this.#reopen = reopen;
-    if (stallMs !== undefined) this.#stallTimer = setTimeout(() => this.#onStall(), stallMs).unref();
+    if (stallMs !== undefined) this.#stallTimer = setTimeout(() => this.#onStall(), stallMs);
   }
 
   async read(): Promise<Buffer | undefined> {

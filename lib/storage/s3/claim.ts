@@ -22,31 +22,44 @@ export async function claimKey(
   key: string,
   params: UploadParams,
 ): Promise<Claim | undefined> {
-  let isInDoubt = false;
   for (let attempt = 1; attempt <= ATTEMPTS; attempt++) {
     const startedAt = performance.now();
-    const upload = await MultipartUpload.begin(bucket, key, params);
-    // If the upload that was removed was a very slow rival's after all, that rival may still write.
-    isInDoubt ||= upload.followsRemoval;
-    let claim: Claim | undefined;
-    try {
-      // The order matters: a rival that is no longer listed has written its object.
-      // Uploads are counted, because Cloudflare R2 is reported to list one under another id than it returned.
-      const count = (await listUploads(bucket, key))?.length ?? 0;
-      const state = await lookUp(bucket, key);
-      if (state === 'taken') return undefined;
-      // A list without our own upload would not show a rival's either.
-      if (count <= 1) claim = { upload, isProven: count === 1 && state === 'free' && !isInDoubt };
-    } finally {
-      if (!claim) await upload.discard();
-    }
-    if (claim) return claim;
+    const result = await tryToClaim(bucket, key, params);
+    if (result === 'taken') break;
+    if (result !== 'rival') return result;
     // Two uploads that see each other both withdraw. A random pause lets one of them come first next time, if it is
     // long compared with a claim.
     const pauseMs = Math.max(MIN_PAUSE_MS, 3 * (performance.now() - startedAt));
     if (attempt < ATTEMPTS) await sleep(Math.random() * pauseMs * attempt);
   }
   return undefined;
+}
+
+async function tryToClaim(
+  bucket: Bucket,
+  key: string,
+  params: UploadParams,
+): Promise<Claim | 'taken' | 'rival'> {
+  // This first list proves nothing. It spares a rival our upload, and shows which uploads cannot be lost ones of ours.
+  const earlier = await listUploads(bucket, key);
+  if (earlier && earlier.length > 0) return 'rival';
+
+  const upload = await MultipartUpload.begin(bucket, key, params, { hadNoUploads: earlier !== undefined });
+  let claim: Claim | undefined;
+  try {
+    // The order matters: a rival that is no longer listed has written its object.
+    // Uploads are counted, because Cloudflare R2 is reported to list one under another id than it returned.
+    const count = (await listUploads(bucket, key))?.length ?? 0;
+    const state = await lookUp(bucket, key);
+    if (state === 'taken') return 'taken';
+    if (count > 1) return 'rival';
+    // A list without our own upload would not show a rival's either. And if an upload that we have removed was a
+    // very slow rival's after all, that rival may still write.
+    claim = { upload, isProven: count === 1 && state === 'free' && !upload.followsRemoval };
+    return claim;
+  } finally {
+    if (!claim) await upload.discard();
+  }
 }
 
 export async function lookUp(bucket: Bucket, Key: string): Promise<'free' | 'taken' | 'unknown'> {

@@ -29,7 +29,14 @@ export class MultipartUpload {
   readonly #parts: CompletedPart[] = [];
   #isOver = false;
 
-  static async begin(bucket: Bucket, key: string, params: UploadParams): Promise<MultipartUpload> {
+  /** `hadNoUploads` says that the key had none just now. Only then may an upload whose reply is lost be removed. */
+  static async begin(
+    bucket: Bucket,
+    key: string,
+    params: UploadParams,
+    { hadNoUploads }: { hadNoUploads: boolean },
+  ): Promise<MultipartUpload> {
+    if (!hadNoUploads) return MultipartUpload.#create(bucket, key, params, new LostReplies());
     const lostReplies = new LostReplies();
     const first = await MultipartUpload.#create(bucket, key, params, lostReplies).catch(
       async (error: unknown) => {

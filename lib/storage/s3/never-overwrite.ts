@@ -76,7 +76,7 @@ export class NeverOverwriteWriter {
   /** The suffix has 40 random bits, so nobody else wants the same key, and no condition is needed. */
   async #saveWithSuffix(wanted: string, firstPart: Buffer, saving: Saving): Promise<string> {
     const key = withSuffix(wanted);
-    await uploadWhole(this.#bucket, key, firstPart, saving);
+    await uploadWhole(this.#bucket, key, firstPart, saving, { isKeyRandom: true });
     return key;
   }
 

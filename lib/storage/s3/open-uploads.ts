@@ -6,7 +6,7 @@ import {
   ListPartsCommand,
 } from '@aws-sdk/client-s3';
 import type { Bucket } from './bucket.js';
-import { isRefusal, statusOf } from './s3-error.js';
+import { isRefusal, nameOfError, statusOf } from './s3-error.js';
 
 /** Within this time, a live save has nearly always finished, or has uploaded a part. */
 const SETTLE_MS = 2000;
@@ -25,6 +25,8 @@ export async function listUploads(bucket: Bucket, key: string): Promise<string[]
       if (IsTruncated) return undefined;
       return Uploads.filter(({ Key }) => Key === key).map(({ UploadId = '' }) => UploadId);
     } catch (error) {
+      // rclone 1.73 answers so until a bucket has had its first upload.
+      if (nameOfError(error) === 'NoSuchUpload') return [];
       if (!isRefusal(error)) throw error;
       if (statusOf(error) !== 400) break;
     }

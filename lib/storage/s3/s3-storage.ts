@@ -144,7 +144,7 @@ export class S3Storage implements Storage {
         });
         const wanted = this.#prefix + key;
         if (!options.overwrite) return this.#writer.save(wanted, saving, isKnownTaken);
-        await uploadWhole(bucket, wanted, await saving.parts.next(), saving);
+        await uploadWhole(bucket, wanted, await saving.parts.next(), saving, { isKeyRandom: false });
         return wanted;
       });
     const used = await attempt(false).catch((error: unknown) => {

@@ -9,13 +9,17 @@ export async function uploadWhole(
   key: string,
   firstPart: Buffer,
   saving: Saving,
+  { isKeyRandom }: { isKeyRandom: boolean },
 ): Promise<void> {
   async function write(request: WriteRequest): Promise<void> {
     if ((await writeObject(bucket, key, saving, request, undefined)) === 'taken') throw keyTaken();
   }
 
   if (saving.parts.isDone) return write(putRequest(bucket, key, firstPart, saving));
-  const upload = await inStore(bucket.name, MultipartUpload.begin(bucket, key, saving.params));
+  const upload = await inStore(
+    bucket.name,
+    MultipartUpload.begin(bucket, key, saving.params, { hadNoUploads: isKeyRandom }),
+  );
   try {
     await upload.addAll(firstPart, saving.parts);
     await write(upload.complete);
