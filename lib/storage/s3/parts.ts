@@ -1,4 +1,3 @@
-import { crc32 } from 'node:zlib';
 import { DownloadError } from '../../errors.js';
 
 const MIB = 1024 * 1024;
@@ -15,8 +14,8 @@ const PARTS_PER_DOUBLING = 50;
  * parts gets larger ones, and only if the app has not chosen a size.
  */
 export class Parts {
-  /** The length and checksum of all parts so far. */
-  readonly total = { size: 0, crc32: 0 };
+  /** The length of all parts so far. */
+  readonly total = { size: 0 };
   readonly #chunks: AsyncIterator<Buffer>;
   readonly #fixedBytes: number | undefined;
   readonly #spare: Buffer[] = [];
@@ -65,7 +64,6 @@ export class Parts {
     let filled = 0;
     while (this.#rest) {
       const copied = this.#rest.copy(buffer, filled);
-      if (copied > 0) this.total.crc32 = crc32(this.#rest.subarray(0, copied), this.total.crc32);
       filled += copied;
       if (copied < this.#rest.length) {
         this.#rest = this.#rest.subarray(copied);
