@@ -55,7 +55,9 @@ export { storageView, type StorageViewOptions } from './views/storage-view.js';
 export { downloadUrl } from './links/download-url.js';
 export {
   signedLinks,
+  type SignedFolderLinks,
   type SignedLinks,
+  type SignFolderOptions,
   type SignedLinksOptions,
   type SignOptions,
 } from './links/signed-links.js';

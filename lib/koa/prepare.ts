@@ -9,6 +9,7 @@ import { emptyPayload, redirectPayload } from './body/empty-body.js';
 import { contentPayload, headPayload, type Opening, type Payload } from './body/open-body.js';
 import type { Download } from './download.js';
 import { failAfterFirstByte } from './failures.js';
+import { folderLinkExpiry } from './folder-link.js';
 import { findRedirect } from './redirect.js';
 
 const ATTEMPTS = 3;
@@ -33,7 +34,13 @@ export async function prepare(download: Download, options: ResolvedOptions): Pro
   // Middleware below ours compresses the bytes, so only the whole file, sent from here, matches the header.
   const isEncodedOnItsWay = download.detours.length > 0 && options.encoding !== undefined;
 
-  const request = { method: ctx.req.method ?? 'GET', headers: ctx.req.headers, status, now: Date.now() };
+  const request = {
+    method: ctx.req.method ?? 'GET',
+    headers: ctx.req.headers,
+    status,
+    now: Date.now(),
+    folderLinkExpiry: folderLinkExpiry(ctx.req),
+  };
 
   function describe(info: FileInfo, hasUrl: boolean): PlanFile {
     const { name, seekable, path } = response.file;

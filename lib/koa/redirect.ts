@@ -26,7 +26,10 @@ export async function findRedirect(
   const url = await source.url?.(planned.url);
   if (url === undefined) return undefined;
 
-  const maxAge = await maxAgeOf(url, source, options.given.redirectMaxAge);
+  const maxAge = Math.min(
+    await maxAgeOf(url, source, options.given.redirectMaxAge),
+    secondsLeftOfLink(request),
+  );
   const headers = { ...planned.headers, 'Cache-Control': redirectCacheControl(maxAge) };
   return { plan: { ...planned, headers }, url };
 }
@@ -44,4 +47,9 @@ async function hiddenValidators(source: FileSource, scope: SourceScope): Promise
 async function maxAgeOf(url: string, source: FileSource, wanted = 0): Promise<number> {
   if (wanted === 0 || !(source instanceof RemoteFile) || !source.secondsLeftFor) return wanted;
   return Math.min(wanted, await source.secondsLeftFor(url));
+}
+
+/** Under a folder link, the URL dies with the link. */
+function secondsLeftOfLink({ folderLinkExpiry = Infinity, now }: PlanRequest): number {
+  return Math.max(0, Math.floor((folderLinkExpiry - now) / 1000) - 1);
 }

@@ -19,7 +19,7 @@ export function signUrl(given: string | URL, expiry: number, secret: Secret): st
     throw new TypeError('sign: the URL already has an "expires" or "signature" parameter');
   }
   url.search += `${url.search ? '&' : ''}expires=${expiry}`;
-  url.search += `&signature=${signatureOf(url.pathname, url.searchParams, secret)}`;
+  url.search += `&signature=${signatureOf(messageOf(url.pathname, url.searchParams), secret)}`;
   if (!text.startsWith('/')) return url.href;
   const isSchemeRelative = url.host !== BASE.host;
   if (isSchemeRelative) return url.href.slice(url.protocol.length);
@@ -37,16 +37,27 @@ export function expiryOf(target: string, secrets: readonly Secret[]): number | u
   if (path === undefined || signature === undefined || others.length > 0) return undefined;
   query.delete('signature');
 
-  const given = Buffer.from(signature);
-  const isSigned = secrets.some((secret) => {
-    const expected = Buffer.from(signatureOf(path, query, secret));
-    return given.length === expected.length && timingSafeEqual(given, expected);
-  });
-  return isSigned ? Number(query.get('expires')) : undefined;
+  return hasSignature(messageOf(path, query), signature, secrets) ? Number(query.get('expires')) : undefined;
 }
 
 // The decoded parts are signed, because browsers, proxies and mail programs differ in what they escape.
-function signatureOf(path: string, query: URLSearchParams, secret: Secret): string {
-  const message = JSON.stringify(['koa-downloadview link 1', path.split('/').map(decodeSegment), [...query]]);
-  return createHmac('sha256', secret).update(message).digest('base64url');
+function messageOf(path: string, query: URLSearchParams): unknown[] {
+  return ['koa-downloadview link 1', path.split('/').map(decodeSegment), [...query]];
+}
+
+export function signatureOf(message: readonly unknown[], secret: Secret): string {
+  return createHmac('sha256', secret).update(JSON.stringify(message)).digest('base64url');
+}
+
+/** Whether one of the secrets gives this signature. The comparison takes the same time wherever they differ. */
+export function hasSignature(
+  message: readonly unknown[],
+  signature: string,
+  secrets: readonly Secret[],
+): boolean {
+  const given = Buffer.from(signature);
+  return secrets.some((secret) => {
+    const expected = Buffer.from(signatureOf(message, secret));
+    return given.length === expected.length && timingSafeEqual(given, expected);
+  });
 }

@@ -12,7 +12,9 @@ import { DownloadError } from '../errors.js';
 import { FILE_INFO_RULES } from '../files/file-info.js';
 import type { Context, PortableMiddleware } from '../koa/context.js';
 import { prepareErrorResponse } from '../koa/error-response.js';
+import { noteFolderLink } from '../koa/folder-link.js';
 import { replaceQuery } from '../koa/patches.js';
+import { folderExpiryOf, signFolderUrl } from './folder-token.js';
 import { signedVersions, TRACKING_PARAMS } from './tracking-params.js';
 import { expiryOf, signUrl, type Secret } from './signature.js';
 
@@ -23,6 +25,9 @@ export interface SignOptions {
   /** The moment at which the link stops working. The same moment gives the same link, which a browser can cache. */
   expiresAt?: Date | string | undefined;
 }
+
+/** Options for {@link SignedLinks.signFolder}. One of them is required, because a film outlasts any default. */
+export type SignFolderOptions = SignOptions & ({ expiresIn: number } | { expiresAt: Date | string });
 
 /** Options for {@link signedLinks}. */
 export interface SignedLinksOptions {
@@ -43,6 +48,24 @@ export interface SignedLinks {
   readonly sign: (url: string | URL, options?: SignOptions) => string;
   /** Middleware that answers 403 unless the request's URL is signed, unchanged and not expired. */
   readonly verify: PortableMiddleware;
+}
+
+/** What {@link signedLinks} returns: links to one file, and links to every file of a folder. */
+export interface SignedFolderLinks extends SignedLinks {
+  /**
+   * Replaces the `:token` segment of a path or URL with a token that opens every file below it. The result ends in a
+   * slash. The path must be the one that the app will receive.
+   *
+   * @example
+   * ```ts
+   * const links = signedLinks({ secrets: [process.env.LINK_SECRET ?? ''] });
+   * router.get('/media/:token/*path', links.verifyFolder, storageView(storage, { attachment: false }));
+   * const playlist = `${links.signFolder('/media/:token/videos/7', { expiresIn: 4 * 3600 })}master.m3u8`;
+   * ```
+   */
+  readonly signFolder: (url: string | URL, options: SignFolderOptions) => string;
+  /** Middleware that answers 403 unless the request's path names a file below a signed folder that has not expired. */
+  readonly verifyFolder: PortableMiddleware;
 }
 
 const SECRET: Rule = {
@@ -82,20 +105,31 @@ const RULES: Rules<SignedLinksOptions> = {
  * const link = links.sign('/shared/report.pdf', { expiresIn: 3600 });
  * ```
  */
-export function signedLinks(options: SignedLinksOptions): SignedLinks {
+export function signedLinks(options: SignedLinksOptions): SignedFolderLinks {
   checkOptions('signedLinks', options, RULES);
   const secrets = options.secrets.slice() as [Secret, ...Secret[]];
   const { expiresIn = 300, ignoreParams = TRACKING_PARAMS } = options;
 
   return {
     sign(url, given = {}) {
-      const own = checkOptions<{ expiresIn?: number; expiresAt?: Date }>('sign', given, SIGN_RULES);
-      if (own.expiresAt && own.expiresIn) {
-        throw new TypeError('sign: give "expiresIn" or "expiresAt", not both');
-      }
-      const lifetimeMs = 1000 * (own.expiresIn ?? expiresIn);
-      const expiry = own.expiresAt?.getTime() ?? Date.now() + lifetimeMs;
+      const expiry = expiryFrom('sign', given) ?? Date.now() + 1000 * expiresIn;
       return signUrl(url, expiry, secrets[0]);
+    },
+    signFolder(url, given?: SignOptions) {
+      const expiry = expiryFrom('signFolder', given ?? {});
+      if (expiry === undefined) {
+        throw new TypeError(
+          'signFolder: give "expiresIn" or "expiresAt", long enough for the last file to be loaded',
+        );
+      }
+      return signFolderUrl(url, expiry, secrets[0]);
+    },
+    verifyFolder(ctx: ParameterizedContext, next) {
+      const expiry = folderExpiryOf(ctx.originalUrl, secrets);
+      if (expiry === undefined) refuseInvalid(ctx);
+      refuseIfExpired(ctx, expiry);
+      noteFolderLink(ctx.req, expiry);
+      return next();
     },
     verify(ctx: ParameterizedContext, next) {
       // koa-mount takes its prefix off `ctx.url`, so the original is used.
@@ -103,13 +137,32 @@ export function signedLinks(options: SignedLinksOptions): SignedLinks {
       for (const signed of signedVersions(query, ignoreParams)) {
         const expiry = expiryOf(`${path}?${signed}`, secrets);
         if (expiry === undefined) continue;
-        if (expiry <= Date.now()) refuse(ctx, 'This link has expired', 'LINK_EXPIRED');
+        refuseIfExpired(ctx, expiry);
         if (signed !== query) replaceQuery(ctx, signed);
         return next();
       }
-      return refuse(ctx, 'This link is not valid', 'LINK_INVALID');
+      return refuseInvalid(ctx);
     },
   };
+}
+
+/** The expiry that the options ask for, in milliseconds since 1970. */
+function expiryFrom(owner: string, given: SignOptions): number | undefined {
+  const { expiresIn, expiresAt } = checkOptions<{ expiresIn?: number; expiresAt?: Date }>(
+    owner,
+    given,
+    SIGN_RULES,
+  );
+  if (expiresAt && expiresIn) throw new TypeError(`${owner}: give "expiresIn" or "expiresAt", not both`);
+  return expiresIn ? Date.now() + 1000 * expiresIn : expiresAt?.getTime();
+}
+
+function refuseIfExpired(ctx: Context, expiry: number): void {
+  if (expiry <= Date.now()) refuse(ctx, 'This link has expired', 'LINK_EXPIRED');
+}
+
+function refuseInvalid(ctx: Context): never {
+  return refuse(ctx, 'This link is not valid', 'LINK_INVALID');
 }
 
 function refuse(ctx: Context, message: string, code: string): never {

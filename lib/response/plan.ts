@@ -5,11 +5,14 @@ import { SUGGESTED_NAME, type FileInfo } from '../files/file-info.js';
 import { findField, type HeaderFields } from '../http/header-fields.js';
 import { checkPreconditions, ifRangeHolds } from '../http/preconditions.js';
 import { parseRange, type ByteRange } from '../http/range.js';
+import { isManifestOrStylesheet, isPageOrScript } from '../http/relative-urls.js';
 import type { Validators } from '../http/validators.js';
 import type { ProxiedDownloadResponse } from './proxied-download-response.js';
 import { headersOf, represent, urlOptionsOf, type Representation } from './representation.js';
 import { redirectCacheControl, type ResolvedOptions } from './resolve-options.js';
 import { appChecksConditions, originWouldAnswerWrongly } from './who-answers.js';
+
+const MIN_URL_SECONDS = 60;
 
 export interface PlanRequest {
   readonly method: string;
@@ -17,6 +20,8 @@ export interface PlanRequest {
   /** The status that the route has chosen. Only 200 can be conditional, partial or sent by another server. */
   readonly status: number;
   readonly now: number;
+  /** When the folder link that the request came by expires, in milliseconds since 1970. */
+  readonly folderLinkExpiry?: number | undefined;
 }
 
 export interface PlanFile {
@@ -53,7 +58,19 @@ export function plan(
   }
   const cacheControl = redirectCacheControl(options.given.redirectMaxAge);
   const headers = { ...options.given.headers, 'Cache-Control': cacheControl };
-  return { kind: 'redirect', status: 302, headers, url: urlOptionsOf(representation, options) };
+  return {
+    kind: 'redirect',
+    status: 302,
+    headers,
+    url: withinLink(urlOptionsOf(representation, options), request),
+  };
+}
+
+/** A presigned URL must not outlive the folder link that led to it, but the client needs time to use it. */
+function withinLink(url: UrlOptions, { folderLinkExpiry, now }: PlanRequest): UrlOptions {
+  if (folderLinkExpiry === undefined || url.expiresIn === undefined) return url;
+  const secondsLeft = Math.floor((folderLinkExpiry - now) / 1000);
+  return { ...url, expiresIn: Math.min(url.expiresIn, Math.max(secondsLeft, MIN_URL_SECONDS)) };
 }
 
 function planOffload(request: PlanRequest, options: ResolvedOptions, file: PlanFile, offload: Offload): Plan {
@@ -96,7 +113,11 @@ export function mayRedirect(
   // No URL can enforce a bandwidth limit.
   if (limitRate) return false;
   // Unless the app insists, Node sends what is on its own disk, and what needs a sandbox, which no URL can send.
-  return serveMethod !== 'auto' || !(file.hasPath || representation.sandbox);
+  if (serveMethod !== 'auto') return true;
+  if (file.hasPath || representation.sandbox) return false;
+  // It also sends what loads its neighbours. Outside a folder link, an app may want the bucket's origin for its pages.
+  if (isManifestOrStylesheet(representation.contentType, file.name)) return false;
+  return request.folderLinkExpiry === undefined || !isPageOrScript(representation.contentType, file.name);
 }
 
 function shouldRedirect(
