@@ -6,7 +6,8 @@ import { hasSignature, signatureOf, type Secret } from './signature.js';
 
 const PLACEHOLDER = ':token';
 const TOKEN = /^(\d{1,16})\.(\d{1,4})\.([\w-]{43})$/;
-const ORIGIN_AND_PATH = /^(https?:\/\/[^/?#\\]+)?(\/.*)$/is;
+// A request may name its host too. Koa would take the end of a malformed host for the beginning of the path.
+const ORIGIN_AND_PATH = /^(https?:\/\/(?:[\p{L}\w.-]+|\[[\da-f:.]+\])(?::\d+)?)?(\/.*)$/isu;
 
 /** Replaces `:token` with a token that holds until `expiry`, in milliseconds since 1970. The result ends in a slash. */
 export function signFolderUrl(given: string | URL, expiry: number, secret: Secret): string {
