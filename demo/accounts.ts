@@ -6,6 +6,8 @@ export const ACCOUNTS = ['demo-a', 'demo-b'];
 export interface State {
   /** Empty if nobody is signed in. */
   account: string;
+  /** The owner of the requested document. It is kept here, as the document may be deleted during its download. */
+  owner?: string | undefined;
 }
 
 export const identify: Middleware<State> = (ctx, next) => {

@@ -1,3 +1,4 @@
+import type { Context } from 'koa';
 import { ACCOUNTS } from './accounts.js';
 import { html, type Html } from './html.js';
 import type { Document, Download } from './records.js';
@@ -8,7 +9,33 @@ export interface Listed extends Omit<Document, 'owner' | 'key' | 'crc32'> {
   readonly shareUrl: string;
 }
 
-export function signInPage(): string {
+/** What went wrong, in a visitor's words. */
+export interface Problem {
+  readonly title: string;
+  readonly advice: string;
+}
+
+export function sendPage(ctx: Context, { markup }: Html): void {
+  ctx.set({
+    'Content-Security-Policy': "default-src 'self'; frame-ancestors 'none'",
+    'Cache-Control': 'no-store',
+  });
+  ctx.type = 'html';
+  ctx.body = markup;
+}
+
+export function errorPage({ title, advice }: Problem): Html {
+  return page(
+    html``,
+    html`<section>
+      <h2>${title}</h2>
+      <p>${advice}</p>
+      <p><a href="/">Back to the vault</a></p>
+    </section>`,
+  );
+}
+
+export function signInPage(): Html {
   const buttons = ACCOUNTS.map(
     (account) => html`<button formaction="/session?account=${account}">Sign in as ${account}</button>`,
   );
@@ -22,7 +49,7 @@ export function signInPage(): string {
   );
 }
 
-export function vaultPage(account: string, documents: Listed[], downloads: Download[]): string {
+export function vaultPage(account: string, documents: Listed[], downloads: Download[]): Html {
   return page(
     html`<form method="post" action="/session">
       <span>Demo account <b>${account}</b></span> <button class="quiet">Sign out</button>
@@ -43,13 +70,11 @@ export function vaultPage(account: string, documents: Listed[], downloads: Downl
         <ul>
           ${documents.map(documentItem)}
         </ul>
+        <p class="empty">No files. Upload one above.</p>
       </section>
       <section>
-        <header>
-          <h2>Recent downloads</h2>
-          <nav><a href="/">Refresh</a></nav>
-        </header>
-        ${downloads.length > 0 ? downloadTable(downloads) : html`<p>None yet.</p>`}
+        <h2>Recent downloads</h2>
+        <div id="downloads">${downloadList(downloads)}</div>
       </section>`,
   );
 }
@@ -61,6 +86,7 @@ function documentItem({ id, name, size, url, shareUrl }: Listed): Html {
       <a href="${url}">Download</a>
       <a href="/documents/${id}/view">View</a>
       <button class="link" data-share="${shareUrl}" aria-expanded="false">Share</button>
+      <button class="link" data-delete="/api/documents/${id}">Delete</button>
     </nav>
     <p class="share" hidden>
       <input readonly aria-label="Share link" /> <button class="quiet">Copy</button>
@@ -77,10 +103,14 @@ function preview(name: string, url: string): Html {
   if (/\.(?:wav|mp3|ogg|opus|flac|m4a)$/i.test(name)) {
     return html`<p><audio src="${url}" controls preload="metadata"></audio></p>`;
   }
+  if (/\.(?:mp4|m4v|webm)$/i.test(name)) {
+    return html`<p><video src="${url}" controls playsinline preload="metadata"></video></p>`;
+  }
   return html``;
 }
 
-function downloadTable(downloads: Download[]): Html {
+export function downloadList(downloads: Download[]): Html {
+  if (downloads.length === 0) return html`<p>None yet.</p>`;
   const rows = downloads.map(
     ({ name, sender, result, time }) =>
       html`<tr>
@@ -106,7 +136,7 @@ function sizeOf(bytes: number): string {
   return bytes < 1e6 ? `${(bytes / 1e3).toFixed(0)} kB` : `${(bytes / 1e6).toFixed(1)} MB`;
 }
 
-function page(corner: Html, main: Html): string {
+function page(corner: Html, main: Html): Html {
   return html`<!doctype html>
     <html lang="en">
       <meta charset="utf-8" />
@@ -115,10 +145,12 @@ function page(corner: Html, main: Html): string {
       <link rel="stylesheet" href="/assets/style.css" />
       <script type="module" src="/assets/upload.js"></script>
       <script type="module" src="/assets/share.js"></script>
+      <script type="module" src="/assets/delete.js"></script>
+      <script type="module" src="/assets/downloads.js"></script>
       <header>
         <h1>Document vault <small>a koa-downloadview demo</small></h1>
         ${corner}
       </header>
       <main>${main}</main>
-    </html>`.markup;
+    </html>`;
 }

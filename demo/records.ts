@@ -18,7 +18,7 @@ export interface Document {
 export interface Download {
   readonly name: string;
   readonly sender: 'app' | 'nginx';
-  readonly result: DownloadResult;
+  readonly result: DownloadResult | 'not modified';
   readonly time: string;
 }
 
@@ -54,8 +54,9 @@ export class Records {
     this.secret = this.#db.get("SELECT value FROM settings WHERE name = 'secret'")?.value as string;
   }
 
-  get isEmpty(): boolean {
-    return this.#db.get('SELECT id FROM documents') === null;
+  /** Whether no document was ever added. A vault whose files were all deleted is not new. */
+  get isNew(): boolean {
+    return this.#db.get("SELECT seq FROM sqlite_sequence WHERE name = 'documents'") === null;
   }
 
   document(id: number): Document | undefined {
@@ -69,6 +70,11 @@ export class Records {
   addDocument({ owner, name, key, size, crc32 }: Omit<Document, 'id' | 'added'>): Document {
     const sql = 'INSERT INTO documents (owner, name, key, size, crc32) VALUES (?, ?, ?, ?, ?) RETURNING *';
     return this.#rows(sql, owner, name, key, size, crc32)[0] as Document;
+  }
+
+  /** AUTOINCREMENT never gives the id out again, so an old share link cannot open a later upload. */
+  deleteDocument(id: number): void {
+    this.#db.run('DELETE FROM documents WHERE id = ?', id);
   }
 
   downloadsOf(owner: string): Download[] {

@@ -17,7 +17,11 @@ import type { Document, Records } from './records.js';
 type Context = RouterContext<State>;
 
 export function downloadRoutes(records: Records, storage: Storage, links: SignedLinks): Router<State> {
-  const load = (ctx: Context): Document | undefined => records.document(Number(ctx.params.id));
+  const load = (ctx: Context): Document | undefined => {
+    const document = records.document(Number(ctx.params.id));
+    ctx.state.owner = document?.owner;
+    return document;
+  };
   const options = ({ name }: Document): DownloadOptions => ({ filename: name });
   const authorize = (ctx: Context, { owner }: Document): boolean => owner === ctx.state.account;
   const own = { load, authorize, options, storage, fileField: 'key' } as const;
@@ -50,7 +54,7 @@ export function downloadRoutes(records: Records, storage: Storage, links: Signed
         'preview',
         '/documents/:id/preview',
         requireLogin,
-        objectView({ ...own, inlineTypes: ['image/*', 'audio/*'] }),
+        objectView({ ...own, inlineTypes: ['image/*', 'audio/*', 'video/*'] }),
       )
       // The signature replaces the login.
       .get('/shared/:id', links.verify, objectView({ ...own, authorize: undefined }))

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import type { Middleware, ParameterizedContext } from 'koa';
+import type { ParameterizedContext } from 'koa';
 import { saveUpload, type Storage } from 'koa-downloadview';
 import type { State } from './accounts.js';
 import type { Document, Records } from './records.js';
@@ -24,15 +24,3 @@ export async function receive(
     throw error;
   }
 }
-
-/** Gives the API's refusals as JSON. */
-export const jsonErrors: Middleware = async (ctx, next) => {
-  try {
-    await next();
-  } catch (error) {
-    const { status = 500, message } = error as Error & { status?: number };
-    if (status >= 500) throw error;
-    ctx.status = status;
-    ctx.body = { error: status === 413 ? 'The file is larger than 100 MB' : message };
-  }
-};

@@ -21,7 +21,9 @@ export async function startDemo(t, script, data, more = {}) {
         headers: { cookie, connection: 'keep-alive', ...more },
         body,
       });
-    return { cookie, get, upload, list: async () => JSON.parse((await get('/api/documents')).text) };
+    const remove = (id) =>
+      request(`${site.url}/api/documents/${id}`, { method: 'DELETE', headers: { cookie } });
+    return { cookie, get, upload, remove, list: async () => JSON.parse((await get('/api/documents')).text) };
   }
   return { ...site, data, stop, signIn };
 }
