@@ -28,8 +28,9 @@ test.serial('only its owner deletes a file, and its share link never opens anoth
   t.is((await readdir(join(demo.data, 'files'))).length, 6);
   t.is((await a.list()).length, 3);
   await b.upload('a.txt', 'second');
-  for (const gone of [demo.get(shareUrl), a.get(url), a.remove(id), a.remove('x')])
+  for (const gone of [demo.get(shareUrl), a.get(url), a.remove(id), a.remove('x')]) {
     t.is((await gone).status, 404);
+  }
 });
 
 test.serial('a vault that was emptied stays empty after a restart, and reuses no id', async (t) => {
