@@ -21,14 +21,16 @@ export async function findRedirect(
   scope: SourceScope,
 ): Promise<Redirect | undefined> {
   const atUrl = insistsOnVersion(request.headers) ? await hiddenValidators(source, scope) : undefined;
-  const planned = plan(request, options, { ...file, atUrl });
+  // The lookups may have taken seconds, which a folder link no longer has.
+  const current = { ...request, now: Date.now() };
+  const planned = plan(current, options, { ...file, atUrl });
   if (planned.kind !== 'redirect') return undefined;
   const url = await source.url?.(planned.url);
   if (url === undefined) return undefined;
 
   const maxAge = Math.min(
     await maxAgeOf(url, source, options.given.redirectMaxAge),
-    secondsLeftOfLink(request),
+    secondsLeftOfLink(current),
   );
   const headers = { ...planned.headers, 'Cache-Control': redirectCacheControl(maxAge) };
   return { plan: { ...planned, headers }, url };

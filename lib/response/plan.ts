@@ -116,8 +116,9 @@ export function mayRedirect(
   if (serveMethod !== 'auto') return true;
   if (file.hasPath || representation.sandbox) return false;
   // It also sends what loads its neighbours. Outside a folder link, an app may want the bucket's origin for its pages.
-  if (isManifestOrStylesheet(representation.contentType, file.name)) return false;
-  return request.folderLinkExpiry === undefined || !isPageOrScript(representation.contentType, file.name);
+  const names = [file.name, options.given.filename || ''];
+  if (isManifestOrStylesheet(representation.contentType, names)) return false;
+  return request.folderLinkExpiry === undefined || !isPageOrScript(representation.contentType, names);
 }
 
 function shouldRedirect(

@@ -55,7 +55,7 @@ for (const [script, test, revalidated] of [
   });
 }
 
-testWith('chromium')('the page plays video, lists new downloads, and deletes a file', async (t) => {
+testWith('chromium', 'ffmpeg')('the page plays video, lists new downloads, and deletes a file', async (t) => {
   const [demo, page, videos] = [await startDemo(t, 'server'), await newPage(t), await folder(t)];
   const a = await demo.signIn('demo-a');
   for (const name of ['clip.mp4', 'clip.webm']) {

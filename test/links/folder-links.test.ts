@@ -168,6 +168,7 @@ test('what loads its neighbours is not redirected, unless the app insists', asyn
   };
   t.is(await redirected(links.verifyFolder), 'a.ts a.png');
   t.is(await redirected(links.verifyFolder, { contentType: 'text/plain' }), 'a.ts a.png');
+  t.is(await redirected(links.verifyFolder, { contentType: 'text/plain', filename: 'a.m3u8' }), '');
   t.is(await redirected((_ctx, next) => next()), 'a.html a.svg a.js a.mjs a.ts a.png');
   t.regex(await redirected(links.verifyFolder, { serveMethod: 'redirect' }), /^a.m3u8 a.mpd a.css a.html/);
 });
@@ -184,4 +185,17 @@ test('a presigned URL and its redirect live no longer than the link, but the URL
     t.true(seconds >= least && seconds <= most, String(seconds));
     t.true(Number(/max-age=(\d+)/.exec(headers['cache-control'])[1]) < Math.min(seconds, expiresIn));
   }
+});
+
+test.serial('the time that a lookup takes counts against the presigned URL', async (t) => {
+  const { now } = Date;
+  t.teardown(() => (Date.now = now));
+  const stat = async () => ((Date.now = () => now() + 300_000), {});
+  const view = downloadView(() => plainFile('a', { stat, url: async ({ expiresIn }) => `/${expiresIn}` }), {
+    urlExpiresIn: 3600,
+  });
+  const { headers } = await (
+    await serve(t, routeTo(view))
+  ).get(`${links.signFolder('/media/:token', { expiresIn: 600 })}a.ts`);
+  t.true(Number(headers.location.slice(1)) <= 300, headers.location);
 });
