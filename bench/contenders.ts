@@ -46,6 +46,14 @@ export const CONTENDERS = {
       },
     ];
   },
+  'bare Koa'() {
+    const body = Buffer.alloc(4096);
+    return [
+      (ctx) => {
+        ctx.body = body;
+      },
+    ];
+  },
 
   offload: (root) => [xAccelRedirect({ mediaRoot: root, mediaUrl: '/protected' }), fileView(root)],
   unchecked: (root) => [

@@ -2,19 +2,26 @@ import { execFile } from 'node:child_process';
 import { connect } from 'node:net';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
-import type { Running } from './processes.js';
+import { certificateIn } from './certificate.js';
+import type { Protocol, Running } from './processes.js';
 
-/** Requests a second by wrk, on 32 connections. A `%d` in the path takes each of `count` numbers in turn. */
+/** A way to download, and how many downloads it keeps going. `get` returns the bytes received. */
+export interface Client {
+  readonly connections: number;
+  get(app: Running, path: string): Promise<number>;
+}
+
+/** Requests a second by wrk. A `%d` in the path takes each of `count` numbers in turn. */
 export async function wrk(
   { port, prefix }: Running,
   path: string,
   seconds: number,
-  count = 0,
+  { count = 0, connections = 32 } = {},
 ): Promise<number> {
   const script = count > 0 ? ['-s', fileURLToPath(new URL('each-file.lua', import.meta.url))] : [];
   const args = [
     '-t1',
-    '-c32',
+    `-c${connections}`,
     `-d${seconds}s`,
     ...script,
     `http://127.0.0.1:${port}${count > 0 ? '' : prefix + path}`,
@@ -57,23 +64,44 @@ export function download({ port, prefix }: Running, path: string, headers = ''):
   });
 }
 
+/** The client that is built in, on eight connections. */
+export const READER: Client = { connections: 8, get: download };
+
+/** curl on four connections. With TLS, it trusts the certificate in `root`. */
+export function curl(root: string, protocol: Protocol = 'http'): Client {
+  const scheme = protocol === 'http' ? 'http' : 'https';
+  const version = protocol === 'http2' ? '2' : '1.1';
+  const args = ['-q', '-sS', '--noproxy', '*', `--http${version}`, '-o', '/dev/null'];
+  args.push('-w', '%{http_version} %{http_code} %{size_download}');
+  if (scheme === 'https') args.push('--cacert', certificateIn(root).cert);
+  return {
+    connections: 4,
+    async get({ port, prefix }, path) {
+      const url = `${scheme}://127.0.0.1:${port}${prefix}${path}`;
+      const { stdout } = await promisify(execFile)('curl', [...args, url]);
+      if (!stdout.startsWith(`${version} 200 `)) throw new Error(`${url} answered with HTTP/${stdout}`);
+      return Number(stdout.split(' ')[2]);
+    },
+  };
+}
+
 /** Keeps several downloads going, and returns GB a second and the server's CPU seconds for each GB. */
 export async function downloadFor(
   app: Running,
   path: string,
   seconds: number,
-  connections = 8,
+  client = READER,
 ): Promise<{ rate: number; cpu: number }> {
   const before = await app.usage();
   const start = performance.now();
   let gigabytes = 0;
   const connection = async (): Promise<void> => {
     while (performance.now() - start < seconds * 1000) {
-      const bytes = await download(app, path);
+      const bytes = await client.get(app, path);
       gigabytes += bytes / 1e9;
     }
   };
-  await Promise.all(Array.from({ length: connections }, connection));
+  await Promise.all(Array.from({ length: client.connections }, connection));
   const elapsed = (performance.now() - start) / 1000;
   return { rate: gigabytes / elapsed, cpu: ((await app.usage()).cpuSeconds - before.cpuSeconds) / gigabytes };
 }

@@ -7,6 +7,16 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { config } from 'koa-downloadview/deploy';
 import type { Contender } from './contenders.js';
 
+/** `https` is HTTP/1.1 with TLS, and `http2` has TLS too. */
+export type Protocol = 'http' | 'https' | 'http2';
+
+// By default, glibc soon gives freed buffers back to the kernel. That slows those who allocate one for each read.
+const RAISED_MALLOC = { MALLOC_TRIM_THRESHOLD_: String(2 ** 28), MALLOC_MMAP_THRESHOLD_: String(2 ** 25) };
+
+/** What is added to the environment of every contender. */
+export const ALLOCATOR = process.env.MALLOC === 'raised' ? RAISED_MALLOC : {};
+const env = { ...process.env, ...ALLOCATOR };
+
 export interface Usage {
   readonly cpuSeconds: number;
   readonly rss: number;
@@ -23,8 +33,8 @@ export interface Running {
   stop(): void;
 }
 
-export async function startApp(name: Contender, root: string): Promise<Running> {
-  const child = fork(new URL('app.ts', import.meta.url), [name, root]);
+export async function startApp(name: Contender, root: string, protocol: Protocol = 'http'): Promise<Running> {
+  const child = fork(new URL('app.ts', import.meta.url), [name, root, protocol], { env });
   const [port] = (await once(child, 'message')) as [number];
   return {
     port,
@@ -56,7 +66,7 @@ export async function startNginx(root: string): Promise<Running> {
     file,
     config('nginx', { ...options, listen: `127.0.0.1:${port}` }).replace('internal;', ''),
   );
-  const child = spawn('nginx', ['-e', 'stderr', '-c', file], { stdio: 'inherit' });
+  const child = spawn('nginx', ['-e', 'stderr', '-c', file], { stdio: 'inherit', env });
   await once(child, 'spawn');
   await sleep(500);
   return {

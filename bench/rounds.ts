@@ -1,9 +1,9 @@
 import type { Contender } from './contenders.js';
-import { startApp, startNginx, type Running } from './processes.js';
+import { startApp, startNginx, type Protocol, type Running } from './processes.js';
 
 const ROUNDS = Number(process.env.ROUNDS ?? 5);
 
-export type Name = Contender | 'nginx';
+export type Name = Contender | 'nginx' | 'zip -0';
 export type Round = ReadonlyMap<Name, number>;
 
 export const of = (round: Round, name: Name): number => round.get(name) ?? NaN;
@@ -17,29 +17,41 @@ export function median(values: number[]): number {
 }
 
 /** Measures each in turn, round after round, so that a busy moment of the machine affects all alike. */
-export async function interleave<Result>(
-  root: string,
-  names: readonly Name[],
-  measure: (app: Running) => Promise<Result>,
+export async function takeTurns<Result>(
+  turns: ReadonlyMap<Name, () => Promise<Result>>,
   beforeRound?: () => unknown,
 ): Promise<Map<Name, Result>[]> {
-  const apps = new Map<Name, Running>();
   const rounds: Map<Name, Result>[] = [];
-  try {
-    for (const name of names) {
-      apps.set(name, await (name === 'nginx' ? startNginx(root) : startApp(name, root)));
-    }
-    for (let count = 0; count <= ROUNDS; count++) {
-      await beforeRound?.();
-      const round = new Map<Name, Result>();
-      for (const [name, app] of apps) round.set(name, await measure(app));
-      rounds.push(round);
-    }
-  } finally {
-    for (const app of apps.values()) app.stop();
+  for (let count = 0; count <= ROUNDS; count++) {
+    await beforeRound?.();
+    const round = new Map<Name, Result>();
+    for (const [name, measure] of turns) round.set(name, await measure());
+    rounds.push(round);
   }
   // The first round only warms up.
   return rounds.slice(1);
+}
+
+/** Starts the servers, and lets them take turns. */
+export async function interleave<Result>(
+  root: string,
+  names: readonly (Contender | 'nginx')[],
+  measure: (app: Running) => Promise<Result>,
+  beforeRound?: () => unknown,
+  protocol?: Protocol,
+): Promise<Map<Name, Result>[]> {
+  const apps: Running[] = [];
+  const turns = new Map<Name, () => Promise<Result>>();
+  try {
+    for (const name of names) {
+      const app = await (name === 'nginx' ? startNginx(root) : startApp(name, root, protocol));
+      apps.push(app);
+      turns.set(name, () => measure(app));
+    }
+    return await takeTurns(turns, beforeRound);
+  } finally {
+    for (const app of apps) app.stop();
+  }
 }
 
 export function print(

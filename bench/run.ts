@@ -1,24 +1,34 @@
-// npm run bench [-- small medium many large rows remote offload stalled huge zip zip-scale]. Needs wrk and nginx.
+// npm run bench [-- part ...], with the names in PARTS. Needs wrk, nginx, curl, openssl and zip.
+// ROUNDS and SECONDS_EACH set the length of a run. MALLOC=raised raises glibc's thresholds for every contender.
 import { randomBytes } from 'node:crypto';
 import { chmod, mkdtemp, realpath, rm, writeFile } from 'node:fs/promises';
 import { cpus, tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { curl } from './load.js';
 import { huge, stalled } from './memory.js';
-import { large, many, medium, offload, remote, rows, small } from './speed.js';
-import { zip, zipScale } from './zip.js';
+import { ALLOCATOR } from './processes.js';
+import { encrypted, large, many, medium, offload, remote, rows, small } from './speed.js';
+import { zip, zipMany, zipRemote, zipScale } from './zip.js';
 
 const PARTS = new Map<string, (root: string) => Promise<void>>(
   Object.entries({
     small,
     medium,
-    many,
+    many: (root: string) => many(root, 32),
+    'many-2': (root: string) => many(root, 2),
     large,
+    'large-curl': (root: string) => large(root, curl(root)),
+    https: (root: string) => encrypted(root, 'https'),
+    http2: (root: string) => encrypted(root, 'http2'),
     rows,
+    'rows-curl': (root: string) => rows(root, curl(root)),
     remote,
     offload,
     stalled,
     huge,
     zip,
+    'zip-remote': zipRemote,
+    'zip-many': zipMany,
     'zip-scale': zipScale,
   }),
 );
@@ -39,7 +49,11 @@ try {
   console.log(
     `Node ${process.version} on ${cpus().length} cores of ${cpus()[0]?.model ?? 'an unknown processor'}`,
   );
-  for (const name of chosen) await PARTS.get(name)?.(root);
+  for (const [name, value] of Object.entries(ALLOCATOR)) console.log(`${name}=${String(value)}`);
+  for (const name of chosen) {
+    console.log(`\n# ${name}`);
+    await PARTS.get(name)?.(root);
+  }
 } finally {
   await rm(root, { recursive: true });
 }

@@ -1,8 +1,11 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { join } from 'node:path';
 import { download } from './load.js';
 import { withApp, type Running } from './processes.js';
-import { interleave, median, of, pick, print } from './rounds.js';
+import { interleave, median, of, pick, print, takeTurns, type Name } from './rounds.js';
 import { startStore } from './store.js';
-import { makeFiles, warm } from './workloads.js';
+import { makeFiles, MANY, warm } from './workloads.js';
 
 const NAMES = ['ZipFile', 'archiver', 'yazl'] as const;
 
@@ -38,10 +41,40 @@ async function compare(
   });
 }
 
-export async function zip(root: string): Promise<void> {
+export async function zipRemote(): Promise<void> {
   const store = await startStore();
   await compare('ZIP of 500 entries of 10 kB, 30 ms away, seconds', store.url, '/remote/500', 'seconds');
   store.server.close();
+}
+
+/** Seconds for `zip -0` to write a folder's archive to a pipe, as a server would to a socket. */
+async function zipCommand(folder: string): Promise<number> {
+  const start = performance.now();
+  const child = spawn('zip', ['-0', '-q', '-r', '-', '.'], {
+    cwd: folder,
+    stdio: ['ignore', 'pipe', 'inherit'],
+  });
+  child.stdout.resume();
+  await once(child, 'close');
+  if (child.exitCode !== 0) throw new Error(`zip ended with ${String(child.exitCode)}`);
+  return (performance.now() - start) / 1000;
+}
+
+export async function zipMany(root: string): Promise<void> {
+  await makeFiles(root, 'many');
+  const rounds = await withApp('ZipFile', root, (app) => {
+    const turns = new Map<Name, () => Promise<number>>([
+      ['ZipFile', async () => (await timed(app, `/many/${MANY}`)).seconds],
+      ['zip -0', () => zipCommand(join(root, 'many'))],
+    ]);
+    return takeTurns(turns, () => warm(root, 'many'));
+  });
+  print(`ZIP of ${MANY} files of 4 KiB, seconds`, rounds, 2, {
+    'our speed / zip -0': (round) => of(round, 'zip -0') / of(round, 'ZipFile'),
+  });
+}
+
+export async function zip(root: string): Promise<void> {
   await makeFiles(root, 'stored');
   await compare('ZIP of 500 MB in 50 files, CPU seconds', root, '/stored/50', 'cpu', 'stored');
   await makeFiles(root, 'csv');
