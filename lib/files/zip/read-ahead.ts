@@ -1,6 +1,8 @@
-// Remote entries each cost a round trip. This fetches the next few while one is being sent, within a memory budget.
+// A remote entry costs a round trip, and a file on disk several trips to the thread pool. This fetches the next few
+// entries while one is being sent, within a memory budget.
 import { codeOf, ignore } from '../../errors.js';
-import { unshifted, type Reader } from '../../streams/reader.js';
+import { CHUNK_BYTES, unshifted, type Reader } from '../../streams/reader.js';
+import { placeOf } from '../disk/disk-snapshot.js';
 import { openEntry } from './open-entry.js';
 import type { Entry } from './layout.js';
 
@@ -62,13 +64,19 @@ export class ReadAhead {
     this.#next = Math.max(this.#next, index + 1);
     for (; this.#next <= last; this.#next++) {
       const entry = this.#entries[this.#next];
-      if (!entry || !mayOverlap(entry, this.#concurrency)) continue;
+      if (!entry || !this.#mayFetch(entry, index)) continue;
       if (this.#bytes + weightOf(entry) > BUDGET_BYTES) return;
       const fetching = this.#fetch(entry);
       fetching.catch(ignore);
       this.#fetching.set(entry, fetching);
       this.#bytes += weightOf(entry);
     }
+  }
+
+  #mayFetch(entry: Entry, sending: number): boolean {
+    if (mayOverlap(entry, this.#concurrency)) return true;
+    // A file on disk waits for the other sources before it, because those may run code that changes the file.
+    return isSmallOnDisk(entry) && this.#entries.slice(sending, this.#next).every(isOnDiskOrFolder);
   }
 
   async #fetch(entry: Entry): Promise<Reader> {
@@ -102,4 +110,13 @@ export class ReadAhead {
 
 function weightOf({ size = ENTRY_BYTES }: Entry): number {
   return Math.min(size, ENTRY_BYTES);
+}
+
+/** Only such a file takes longer to open than to send. A larger one is better read into lent memory. */
+function isSmallOnDisk({ snapshot, size = Infinity }: Entry): boolean {
+  return size <= CHUNK_BYTES && placeOf(snapshot) !== undefined;
+}
+
+function isOnDiskOrFolder({ snapshot }: Entry): boolean {
+  return !snapshot || placeOf(snapshot) !== undefined;
 }

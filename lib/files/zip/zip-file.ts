@@ -43,8 +43,8 @@ export interface ZipFileOptions {
   compress?: boolean | undefined;
   /**
    * How many entries may be looked up or read at once. By default 32 are looked up. For reading, it is 16 for
-   * `HttpFile` and S3 entries of up to 1 MiB, and 1 for all others, because generators may share a database
-   * connection.
+   * `HttpFile` and S3 entries of up to 1 MiB and for files on disk of up to 64 KiB. It is 1 for all others, because
+   * generators may share a database connection.
    */
   concurrency?: number | undefined;
   /** Called for a missing entry. Return another entry to replace it, or nothing to leave it out. Default: 404. */

@@ -1,10 +1,13 @@
 // How many entries of an archive are looked up and read at once.
+import fs from 'node:fs';
+import { buffer } from 'node:stream/consumers';
+import { mock } from 'node:test';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import test from 'ava';
 import { downloadView, HttpFile, ZipFile } from '../../../lib/index.js';
 import { serve } from '../../helpers/app.js';
 import { abandon, until } from '../../helpers/client.js';
-import { hashOf, noise, plainFile } from '../../helpers/files.js';
+import { folder, hashOf, noise, plainFile } from '../../helpers/files.js';
 import { origin, sendBytes } from '../../helpers/origin.js';
 import { testWith } from '../../helpers/programs.js';
 import { unzipped } from '../../helpers/zip.js';
@@ -54,6 +57,33 @@ for (const [what, size, concurrency, [least, most]] of [
     t.true((await (await serveZip(t, files(20), { concurrency })).get()).complete);
     t.true(state.peak >= least && state.peak <= most, `${state.peak} at once`);
     t.is(source.requests.filter(({ method }) => method === 'GET').length, 20);
+  });
+}
+
+for (const [what, size, concurrency, expected] of [
+  ['small files on disk', 1000, undefined, 16],
+  ['small files on disk and concurrency: 1', 1000, 1, 1],
+  ['small files on disk and concurrency: 4', 1000, 4, 4],
+  ['larger files on disk', 70_000, undefined, 1],
+]) {
+  test.serial(`read-ahead with ${what}`, async (t) => {
+    const files = Array.from({ length: 40 }, (_, at) => [`${at}.bin`, noise(size, at)]);
+    const top = await folder(t, Object.fromEntries(files));
+    const archive = await ZipFile.fromFolder(top, { concurrency }).open();
+    const { open } = fs;
+    let opening = 0;
+    let peak = 0;
+    mock.method(fs, 'open', (path, flags, done) => {
+      peak = Math.max(peak, ++opening);
+      open(path, flags, (error, fd) => {
+        opening--;
+        done(error, fd);
+      });
+    });
+    t.teardown(() => mock.restoreAll());
+    const bytes = await buffer(archive);
+    t.is(peak, expected);
+    t.true(files.every(([, content]) => bytes.includes(content.subarray(0, 1000))));
   });
 }
 
