@@ -1,14 +1,17 @@
 // A program that downloads files from itself while a monitoring agent keeps every chunk that one method is given.
 // Its arguments are the folder, the method, when the agent starts, and how it hides. It prints what it found as JSON.
+// With PROTOCOL=HTTP/2, it uses that protocol.
 import { once } from 'node:events';
 import fs from 'node:fs';
 import http from 'node:http';
+import http2 from 'node:http2';
 import net from 'node:net';
 import stream from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 
 const [root, method, when, disguise] = process.argv.slice(2);
-const CLASSES = { ...http, Socket: net.Socket, Writable: stream.Writable, Duplex: stream.Duplex };
+const isHttp2 = process.env.PROTOCOL === 'HTTP/2';
+const CLASSES = { ...http, ...http2, Socket: net.Socket, Writable: stream.Writable, Duplex: stream.Duplex };
 const kept = [];
 
 function keep(value) {
@@ -17,8 +20,9 @@ function keep(value) {
 }
 
 function startAgent() {
-  const [className, name] = method.split('.');
+  const [className, key] = method.split('.');
   const { prototype } = CLASSES[className];
+  const name = Object.getOwnPropertySymbols(prototype).find(({ description }) => description === key) ?? key;
   const original = prototype[name];
   function wrapper(...args) {
     keep(args);
@@ -49,10 +53,14 @@ if (when === 'before') startAgent();
 const { default: Koa } = await import('koa');
 const { downloadView, LocalFile } = await import('../../lib/index.js');
 const app = new Koa().use(downloadView((ctx) => new LocalFile(ctx.path.slice(1), { root })));
-const server = app.listen(0, '127.0.0.1');
+const server = (isHttp2 ? http2 : http).createServer(app.callback()).listen(0, '127.0.0.1');
 await once(server, 'listening');
+const session = isHttp2 ? http2.connect(`http://127.0.0.1:${server.address().port}`) : undefined;
+// Node does not export this class, so an agent can reach it only through a stream.
+server.once('stream', (first) => (CLASSES.Http2Stream = Object.getPrototypeOf(first.constructor)));
 
-async function isWhole(name) {
+async function get(name) {
+  if (session) return session.request({ ':path': `/${name}` });
   const request = http.get({
     host: '127.0.0.1',
     port: server.address().port,
@@ -60,7 +68,11 @@ async function isWhole(name) {
     agent: false,
   });
   const [response] = await once(request, 'response');
-  return (await buffer(response)).equals(fs.readFileSync(`${root}/${name}`));
+  return response;
+}
+
+async function isWhole(name) {
+  return (await buffer(await get(name))).equals(fs.readFileSync(`${root}/${name}`));
 }
 
 // The files count as settled, so the small one is cached.
@@ -73,6 +85,7 @@ const changed = kept.filter(({ chunk, copy }) => !chunk.equals(copy)).length;
 // The chunks belong to the agent, so what it does to them must not reach the cache.
 for (const { chunk } of kept) chunk.fill(0);
 results.push(await isWhole('small'));
+session?.close();
 server.close();
 console.log(
   JSON.stringify({ areWhole: results.every(Boolean), hasKept: kept.length > 0, changed, lends: reuses > 0 }),

@@ -3,11 +3,16 @@ import { Readable } from 'node:stream';
 import { ignore } from '../../errors.js';
 import { nextTurn } from '../../timers.js';
 import { BufferLender } from './buffer-pool.js';
-import { isPlainResponse } from './plain-response.js';
+import { isPlainResponse, type NodeResponse } from './plain-response.js';
 import type { Reader } from '../../streams/reader.js';
 
 /** After this many bytes, other requests get a turn. A source in memory would never wait by itself. */
 const TURN_BYTES = 2 * 1024 * 1024;
+/**
+ * The largest write to an HTTP/2 stream. The idle timeout sees no progress within one. And Node counts what a cancelled
+ * write leaves unsent against `maxSessionMemory` for good, so after a few large ones the session refuses requests.
+ */
+const HTTP2_WRITE_BYTES = 64 * 1024;
 
 /** A download's bytes as an ordinary Koa body. */
 export class BodyStream extends Readable {
@@ -16,9 +21,11 @@ export class BodyStream extends Readable {
   readonly #reader: Reader;
   readonly #onFailure: (error: unknown) => void;
   #first: Buffer | undefined;
+  /** What is left of a chunk that was too large for one write. It may be in lent memory. */
+  #rest: Buffer | undefined;
   #turnEnd = TURN_BYTES;
   /** The plain response that the stream was piped to first, for as long as that pipe stands. */
-  #response: ServerResponse | undefined;
+  #response: NodeResponse | undefined;
   #lender: BufferLender | undefined;
 
   /**
@@ -39,7 +46,7 @@ export class BodyStream extends Readable {
     options?: { end?: boolean | undefined },
   ): Target {
     const isUnread = this.#first !== undefined && this.readableFlowing === null;
-    if (isUnread && target instanceof ServerResponse && isPlainResponse(target)) this.#response = target;
+    if (isUnread && isPlainResponse(target)) this.#response = target;
     return super.pipe(target, options);
   }
 
@@ -61,7 +68,7 @@ export class BodyStream extends Readable {
   }
 
   /** The response, if nobody else listens to the stream, has paused it, or has changed what it gives. */
-  #soleConsumer(): ServerResponse | undefined {
+  #soleConsumer(): NodeResponse | undefined {
     const isUntouched = this.readableFlowing && this.readableLength === 0 && !this.readableEncoding;
     return isUntouched && this.listenerCount('data') === 1 ? this.#response : undefined;
   }
@@ -71,15 +78,17 @@ export class BodyStream extends Readable {
    * returns. If the response is over early, a wait here never ends. Only this stream refers to it, so both are
    * garbage collected.
    */
-  async #pump(res: ServerResponse): Promise<Buffer | undefined> {
+  async #pump(res: NodeResponse): Promise<Buffer | undefined> {
     const lender = new BufferLender();
     this.#lender = lender;
+    const maxBytes = res instanceof ServerResponse ? Infinity : HTTP2_WRITE_BYTES;
     for (;;) {
-      const bytes = await this.#next(lender.lend);
+      const bytes = await this.#next(lender.lend, maxBytes);
       // A write after other code has ended the response would be an error.
       if (res.writableEnded) return never();
       if (!bytes || !this.#soleConsumer()) {
         const copy = bytes && Buffer.from(bytes);
+        this.#rest &&= Buffer.from(this.#rest);
         lender.takeBack(0);
         return copy;
       }
@@ -88,10 +97,10 @@ export class BodyStream extends Readable {
       if (lender.isLent) {
         const start = performance.now();
         if (!(await writeAndWait(res, chunk))) return never();
-        lender.takeBack(performance.now() - start);
+        if (!this.#rest) lender.takeBack(performance.now() - start);
       } else if (!res.write(chunk)) {
         // Node would start the write on the next tick. The kernel usually takes it at once, and no wait is needed.
-        res.socket?.uncork();
+        if (res instanceof ServerResponse) res.socket?.uncork();
         if (res.writableLength > 0 || !isConnected(res)) {
           await new Promise((resolve) => res.once('drain', resolve));
         }
@@ -99,11 +108,16 @@ export class BodyStream extends Readable {
     }
   }
 
-  async #next(lend?: () => Buffer): Promise<Buffer | undefined> {
-    const first = this.#first;
+  async #next(lend?: () => Buffer, maxBytes = Infinity): Promise<Buffer | undefined> {
+    const waiting = this.#first ?? this.#rest;
     this.#first = undefined;
-    const chunk = first ?? (await this.#reader.read(lend));
+    this.#rest = undefined;
+    let chunk = waiting ?? (await this.#reader.read(lend));
     if (!chunk) return undefined;
+    if (chunk.length > maxBytes) {
+      this.#rest = chunk.subarray(maxBytes);
+      chunk = chunk.subarray(0, maxBytes);
+    }
     // No turn may come between the last byte and the end, or a client that has it all would seem to leave early.
     if (this.bytesSent >= this.#turnEnd) {
       this.#turnEnd = this.bytesSent + TURN_BYTES;
@@ -119,11 +133,13 @@ function never(): Promise<never> {
 }
 
 /** Resolves to whether the kernel has copied the chunk. */
-function writeAndWait(res: ServerResponse, chunk: Buffer): Promise<boolean> {
+function writeAndWait(res: NodeResponse, chunk: Buffer): Promise<boolean> {
   // A cancelled write also calls back, and not always with an error.
   return new Promise((resolve) => res.write(chunk, (error) => resolve(!error && isConnected(res))));
 }
 
-function isConnected({ socket }: ServerResponse): boolean {
-  return socket !== null && !socket.destroyed;
+function isConnected(res: NodeResponse): boolean {
+  // The session of a cancelled HTTP/2 stream lives on, and may still be sending a part of the chunk.
+  const carrier = res instanceof ServerResponse ? res.socket : res.stream;
+  return carrier !== null && !carrier.destroyed;
 }
