@@ -8,6 +8,8 @@ export default {
     'test/*.test.ts',
     'test/{http,response,koa,views,offload,links}/*.test.ts',
     '!test/koa/{body-stream,combinations,hosts,leaks,monitoring-agents}.test.ts',
+    // These need a browser.
+    '!test/links/{html-reports,private-video}.test.ts',
     // This one checks the build.
     '!test/public-names.test.ts',
     // These have little or nothing to run without a reverse proxy.

@@ -3,5 +3,10 @@ import whole from './.ava.config.js';
 
 export default {
   ...whole,
-  files: [...whole.files, '!test/{demo,docs}/**', '!test/storage/s3-links.test.ts'],
+  files: [
+    ...whole.files,
+    '!test/{demo,docs}/**',
+    '!test/storage/s3-links.test.ts',
+    '!test/links/{html-reports,private-video}.test.ts',
+  ],
 };

@@ -18,6 +18,7 @@ const INSTALLED = {
   lighttpd: () => which('lighttpd'),
   caddy: () => which('caddy'),
   chromium: () => which('chromium'),
+  ffmpeg: () => which('ffmpeg'),
   unzip: () => which('unzip'),
   'p7zip-full': () => which('7z'),
   'libarchive-tools': () => which('bsdtar'),
