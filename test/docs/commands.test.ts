@@ -33,7 +33,7 @@ async function offloadingApp(t) {
   return { cwd, here };
 }
 
-for (const page of ['servers', 'hosting']) {
+for (const page of ['reverse-proxies', 'platforms']) {
   testWith('nginx')(`${page}: nginx serves the printed configuration, and the doctor agrees`, async (t) => {
     const { here } = await offloadingApp(t);
     const nginx = await nginxWith(t, await shell(here(await exampleWith(`docs/${page}.md`, 'config', 'sh'))));
@@ -45,13 +45,13 @@ for (const page of ['servers', 'hosting']) {
 
 testWith('nginx')('the smallest nginx configuration works', async (t) => {
   const { here } = await offloadingApp(t);
-  const nginx = await nginxWith(t, here(await exampleWith('docs/servers.md', 'internal', 'nginx')));
+  const nginx = await nginxWith(t, here(await exampleWith('docs/reverse-proxies.md', 'internal', 'nginx')));
   t.is((await nginx.get()).text, 'invoice');
 });
 
 testWith('nginx')('the standalone commands start nginx', async (t) => {
   const [{ cwd, here }, port] = [await offloadingApp(t), await freePort()];
-  const script = here(await exampleWith('docs/servers.md', '--standalone', 'sh'))
+  const script = here(await exampleWith('docs/reverse-proxies.md', '--standalone', 'sh'))
     .replace(':8080', `:${port}`)
     .replace(/^nginx/m, 'PATH=$PATH:/usr/sbin exec nginx');
   t.teardown(await launch(['bash', '-ec', installedHere(script)], { port, cwd }));
@@ -60,7 +60,7 @@ testWith('nginx')('the standalone commands start nginx', async (t) => {
 
 test('the command for remote files prints their location', async (t) => {
   t.regex(
-    await shell(await exampleWith('docs/hand-off.md', '--remote-origin', 'sh')),
+    await shell(await exampleWith('docs/offloading.md', '--remote-origin', 'sh')),
     /location = \/_remote/,
   );
 });

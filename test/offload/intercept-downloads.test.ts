@@ -38,7 +38,7 @@ test('a custom backend gets name, type, ETag and Last-Modified for free', async 
 });
 
 test("the manual's custom backend works as it is printed", async (t) => {
-  const { backend: printed } = await importExample(t, 'docs/hand-off.md', 'X-LiteSpeed-Location');
+  const { backend: printed } = await importExample(t, 'docs/offloading.md', 'X-LiteSpeed-Location');
   const app = await serve(
     t,
     printed,

@@ -27,7 +27,7 @@ async function behindWsgi(t) {
   });
   const deny = afterwards((ctx) => ctx.querystring === 'denied' && (ctx.status = 403));
   const app = await serve(t, deny, internalRedirect({ mediaRoot: root, mediaUrl: '/protected' }), view);
-  const [, piece] = /```apache\n(Alias .*?)```/s.exec(await readFile('docs/servers.md', 'utf8'));
+  const [, piece] = /```apache\n(Alias .*?)```/s.exec(await readFile('docs/reverse-proxies.md', 'utf8'));
 
   const site = await runServer(t, 'apache', async (port, runDir) => {
     await copyFile('test/helpers/relay.wsgi', `${runDir}/relay.wsgi`);

@@ -4,7 +4,7 @@ import serverless from 'serverless-http';
 import { noise } from '../../helpers/files.js';
 import { example } from '../../helpers/manual.js';
 
-example('hosting', 'serverless(', async (t, run) => {
+example('platforms', 'serverless(', async (t, run) => {
   const app = new Koa();
   const bytes = noise(1000);
   app.use(downloadView(() => globalThis.storage.file('a.bin')));
