@@ -16,8 +16,9 @@ export function signFolderUrl(given: string | URL, expiry: number, secret: Secre
   if (/[?#]/.test(path)) refuse('must have no query or fragment; encode ? and # in a name');
   const written = path.slice(1).split('/');
   const tokenAt = written.indexOf(PLACEHOLDER);
-  if (tokenAt === -1 || tokenAt !== written.lastIndexOf(PLACEHOLDER))
+  if (tokenAt === -1 || tokenAt !== written.lastIndexOf(PLACEHOLDER)) {
     refuse('must have one ":token" segment');
+  }
 
   // As in `sign`, a percent sign that begins no escape stands for itself.
   const names = written.map((segment) => nameOf(segment.replace(/%(?![\da-f]{2})/gi, '%25')));

@@ -239,8 +239,9 @@ test("a failed request to begin an upload does not remove a slow save's claim", 
   const { storage, client, objects, uploads } = await mockS3(t, {
     async rule(call) {
       delete call.headers['if-none-match'];
-      if (call.op === 'Create' && finishPut && !call.key.includes('_'))
+      if (call.op === 'Create' && finishPut && !call.key.includes('_')) {
         return call.refuse(500, 'InternalError');
+      }
       if (call.op === 'Put' && call.key === 'a') await new Promise((resolve) => (finishPut = resolve));
     },
   });

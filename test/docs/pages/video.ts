@@ -3,8 +3,9 @@ import { example, statusOf } from '../../helpers/manual.js';
 
 example('video', 'playlistUrl', async (t, run) => {
   const { get, playlistUrl, storage } = await run();
-  for (const key of ['7/master.m3u8', '7/low/0.ts', '70/master.m3u8'])
+  for (const key of ['7/master.m3u8', '7/low/0.ts', '70/master.m3u8']) {
     await storage.save(`videos/${key}`, key);
+  }
   const url = playlistUrl(7);
   t.like(await get(url), { status: 200, text: '7/master.m3u8' });
   t.like(await get(url.replace('master.m3u8', 'low/0.ts')), { status: 200, text: '7/low/0.ts' });
