@@ -46,7 +46,7 @@ export class ModelStore {
       await travel();
       const faultName = faultOf(call.op);
       const fault = FAULTS[faultName];
-      const answer = !fault || fault.isDone ? this.#answer(call) : undefined;
+      const answer = !fault || fault.isDone ? await this.#work(call, travel) : undefined;
       const condition = call.headers['if-none-match'] && 'if free';
       this.log.push(
         [name, call.op, call.key, call.id, condition, answer?.status, faultName].filter(Boolean).join(' '),
@@ -67,6 +67,16 @@ export class ModelStore {
   put(key, bytes, metadata = {}) {
     this.objects.set(key, { bytes, metadata, etag: etagOf(bytes) });
     return { status: 200, headers: { etag: this.objects.get(key).etag } };
+  }
+
+  async #work(call, travel) {
+    const upload = this.uploads.get(call.id);
+    if (upload && call.op === 'Complete' && this.#traits.conditions === 'ignored') {
+      // Like rclone, this store stops listing an upload some time before its object appears.
+      upload.isUnlisted = true;
+      for (let step = 0; step < 10; step++) await travel();
+    }
+    return this.#answer(call);
   }
 
   #answer(call) {
@@ -144,7 +154,9 @@ export class ModelStore {
     const idPrefix = { normal: '', 'other ids': `alias${++this.#count}-`, 'useless ids': 'other-' }[listing];
     const describe = ({ key, id, began }) =>
       element('Key', key) + element('UploadId', idPrefix + id) + element('Initiated', began.toISOString());
-    const uploads = [...this.uploads.values()].filter(({ key }) => key.startsWith(prefix));
+    const uploads = [...this.uploads.values()].filter(
+      ({ key, isUnlisted }) => key.startsWith(prefix) && !isUnlisted,
+    );
     return result(uploads.map((upload) => element('Upload', describe(upload))).join(''));
   }
 

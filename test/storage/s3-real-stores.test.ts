@@ -4,7 +4,7 @@ import { ListMultipartUploadsCommand, ListObjectsV2Command, PutObjectCommand } f
 import ava from 'ava';
 import { downloadView } from '../../lib/index.js';
 import { serve } from '../helpers/app.js';
-import { begin, finish, request } from '../helpers/client.js';
+import { begin, finish, request, until } from '../helpers/client.js';
 import { hashOf, noise } from '../helpers/files.js';
 import { testWithStore, useStore } from '../helpers/s3.js';
 
@@ -65,6 +65,24 @@ for (const [name, store, options] of [
       allKeys.push(...keys);
     }
     t.deepEqual(await everythingIn(bucket), allKeys.sort());
+  });
+
+  test(`${name}: a save that begins while a large upload is being completed does not share its key`, async (t) => {
+    const bucket = await newBucket(t);
+    const content = noise(8 * partSize);
+    const isListed = async () => {
+      const listing = bucket.client.send(
+        new ListMultipartUploadsCommand({ Bucket: bucket.bucket, Prefix: 'a' }),
+      );
+      return (await listing).Uploads?.length > 0;
+    };
+    const { storage, sent } = bucket.newInstance();
+    const saving = storage.save('a', content);
+    await until(() => sent.some(({ name }) => name === 'UploadPart'));
+    await until(async () => !(await isListed()));
+    const keys = await Promise.all([saving, bucket.storage.save('a', 'small')]);
+    t.deepEqual(await Promise.all(keys.map((key) => hashAt(storage, key))), [content, 'small'].map(hashOf));
+    t.deepEqual(await everythingIn(bucket), keys.sort());
   });
 
   test(`${name}: if another program writes the key during a large upload, its object stays`, async (t) => {

@@ -4,7 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Bucket, UploadParams } from './bucket.js';
 import { MultipartUpload } from './multipart-upload.js';
 import { listUploads } from './open-uploads.js';
-import { isMissing, statusOf } from './s3-error.js';
+import { inStore, isMissing, statusOf } from './s3-error.js';
 
 const ATTEMPTS = 4;
 const MIN_PAUSE_MS = 100;
@@ -59,6 +59,27 @@ async function tryToClaim(
     return claim;
   } finally {
     if (!claim) await upload.discard();
+  }
+}
+
+/**
+ * Keeps a key claimed while `complete` ends the upload that has been its claim. rclone 1.73 stops listing an upload
+ * before its object appears, and a rival would find neither. So a second, empty upload stays open meanwhile.
+ */
+export async function keepClaimed<Result>(
+  bucket: Bucket,
+  key: string,
+  params: UploadParams,
+  complete: () => Promise<Result>,
+): Promise<Result> {
+  const marker = await inStore(
+    bucket.name,
+    MultipartUpload.begin(bucket, key, params, { hadNoUploads: false }),
+  );
+  try {
+    return await complete();
+  } finally {
+    await marker.discard();
   }
 }
 

@@ -16,7 +16,7 @@
 // makes no claim can write the key between our last look and our write.
 import { withSuffix } from '../keys.js';
 import type { Bucket } from './bucket.js';
-import { claimKey, lookUp } from './claim.js';
+import { claimKey, keepClaimed, lookUp } from './claim.js';
 import { blameOnCondition, StoreConditions } from './conditions.js';
 import { uploadWhole } from './upload-whole.js';
 import { inStore, keyTaken } from './s3-error.js';
@@ -64,9 +64,13 @@ export class NeverOverwriteWriter {
       if (isSmall) return await this.#write(key, saving, put, 'is free');
 
       await upload.addAll(firstPart, saving.parts);
-      const isStillFree = isObeyed || (await inStore(bucket.name, lookUp(bucket, key))) === 'free';
       const keyState = isProven ? 'is free' : 'needs the condition';
-      if (!isStillFree || !(await this.#write(key, saving, upload.complete, keyState))) throw keyTaken();
+      const complete = async (): Promise<boolean> => {
+        const isStillFree = isObeyed || (await inStore(bucket.name, lookUp(bucket, key))) === 'free';
+        return isStillFree && this.#write(key, saving, upload.complete, keyState);
+      };
+      const isWritten = isObeyed ? await complete() : await keepClaimed(bucket, key, saving.params, complete);
+      if (!isWritten) throw keyTaken();
       return true;
     } finally {
       await upload.discard();
