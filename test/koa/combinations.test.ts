@@ -132,8 +132,9 @@ test('every combination keeps the invariants', async (t) => {
       const body = response.headers['content-encoding'] ? gunzipSync(response.body) : response.body;
       assert(bytes && body.equals(bytes.subarray(response.status === 206 ? 100 : 0)), 'wrong bytes');
     } else assert(leave || !bytes, `a healthy download ended with ${response.status}`);
-    await until(() => counts.returned === counts.entered && outcomes.length >= counts.begun);
-    await until(() => opened.count + upstream.open + descriptorsIn(root) === 0);
+    // The request of a client that has left may arrive at any time, so both must hold at one moment.
+    const isAnswered = () => counts.returned === counts.entered && outcomes.length >= counts.begun;
+    await until(() => isAnswered() && opened.count + upstream.open + descriptorsIn(root) === 0);
     assert.equal(outcomes.length, counts.begun);
     for (const { result } of outcomes) results.add(result);
     for (const cleanUp of cleanUps) cleanUp();
