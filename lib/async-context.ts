@@ -24,16 +24,22 @@ export class AsyncContext {
   }
 }
 
-const makers = new WeakMap<object, AsyncContext>();
+/** The key of a download's `Maker`. A WeakMap would keep each request alive until a full garbage collection. */
+export const MAKER = Symbol('maker');
 
 /** A route may return a download instead of assigning it. We then meet it only after the route's context has ended. */
-export function rememberMaker(download: object): void {
-  makers.set(download, new AsyncContext());
+export class Maker {
+  #context: AsyncContext | undefined = new AsyncContext();
+
+  take(): AsyncContext | undefined {
+    const context = this.#context;
+    this.#context = undefined;
+    return context;
+  }
 }
 
 /** The context that made a download, unless it is shared between requests: made before `mark`, or taken already. */
 export function takeMaker(download: object, mark: number): AsyncContext | undefined {
-  const maker = makers.get(download);
-  makers.delete(download);
-  return maker?.isSince(mark) ? maker : undefined;
+  const context = (download as { [MAKER]?: Maker })[MAKER]?.take();
+  return context?.isSince(mark) ? context : undefined;
 }

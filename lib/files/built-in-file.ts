@@ -1,5 +1,5 @@
 import { Stream, type Readable } from 'node:stream';
-import { rememberMaker } from '../async-context.js';
+import { MAKER, Maker } from '../async-context.js';
 import { DownloadError } from '../errors.js';
 import type { DownloadFile, FileSource, OpenOptions, StatOptions } from './file-source.js';
 import type { FileInfo } from './file-info.js';
@@ -15,10 +15,8 @@ export const PARTS = Symbol('parts');
 export abstract class BuiltInFile implements DownloadFile {
   /** The name that the client saves it under, unless the response gives another. */
   abstract readonly name: string;
-
-  constructor() {
-    rememberMaker(this);
-  }
+  /** @internal */
+  readonly [MAKER] = new Maker();
 
   /** @internal */
   abstract [SNAPSHOT](scope: SourceScope, intent: Intent): Promise<Snapshot>;

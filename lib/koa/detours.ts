@@ -2,7 +2,7 @@
 // Once the download is written, its bytes take that detour, with the same result as if the middleware were above ours.
 import { Readable, Stream, type PassThrough } from 'node:stream';
 import { notDeliveredError } from '../files/built-in-file.js';
-import { assignSlot, slotOf, type Slot } from '../response/as-stream.js';
+import { SEAT, type Slot } from '../response/as-stream.js';
 import type { DownloadResponse } from '../response/download-response.js';
 import { copyOf } from '../response/with-options.js';
 import { isWebStream } from '../streams/given-stream.js';
@@ -18,15 +18,20 @@ export interface Detour {
 
 /** What middleware finds in `ctx.body` while one download waits. */
 export class WaitingBody implements Slot {
-  standIn?: PassThrough;
-  onPipe: (() => void) | undefined;
+  standIn: PassThrough | undefined;
   readonly value: DownloadResponse;
+  #ctx: Context | undefined;
 
   constructor(ctx: Context, response: DownloadResponse) {
     // Requests may share a response, but must never share a stand-in.
-    this.value = slotOf(response) ? copyOf(response) : response;
-    assignSlot(this.value, this);
-    this.onPipe = () => void nextTurn().then(() => this.#refuseIfAwaited(ctx));
+    this.value = response[SEAT].slot ? copyOf(response) : response;
+    this.value[SEAT].fill(this);
+    this.#ctx = ctx;
+  }
+
+  get onPipe(): (() => void) | undefined {
+    const ctx = this.#ctx;
+    return ctx && (() => void nextTurn().then(() => this.#refuseIfAwaited(ctx)));
   }
 
   /** The detour that middleware has asked for since the last call, if any. `body` is what it has left in `ctx.body`. */
@@ -38,15 +43,15 @@ export class WaitingBody implements Slot {
     if (entry.errored && isReplaced) throw entry.errored;
     const hasReaders = entry.listenerCount('data') > 0;
     if (entry.destroyed || !(hasReaders || (!isReplaced && entry.listenerCount('end') > 0))) return undefined;
-    delete this.standIn;
+    this.standIn = undefined;
     // A listener has made the stream flow. It must not get bytes before Koa does.
     return isReplaced ? { entry, exit: body } : { entry: entry.pause(), exit: entry };
   }
 
   /** A shared response outlives the request, and must not keep it in memory. */
   release(): void {
-    this.onPipe = undefined;
-    delete this.standIn;
+    this.#ctx = undefined;
+    this.standIn = undefined;
   }
 
   // Middleware that has piped the body and not replaced it may be waiting for bytes, which come only after it returns.

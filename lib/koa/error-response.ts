@@ -2,7 +2,7 @@
 import { isError } from '../errors.js';
 import type { Context } from './context.js';
 import { dropCorsHeaders, keepCorsHeaders } from './cors.js';
-import { beforeHeaders, filterErrors } from './patches.js';
+import { filterErrors, watchHeaders } from './patches.js';
 
 /** Call it before throwing an error that answers a request for a file. */
 export function prepareErrorResponse(ctx: Context, error: unknown): void {
@@ -14,9 +14,11 @@ export function prepareErrorResponse(ctx: Context, error: unknown): void {
     if (reported === error) keepCorsHeaders(error, ctx.res);
     return true;
   });
-  beforeHeaders(ctx.res, (status) => {
-    dropCorsHeaders(error);
-    return status;
+  watchHeaders(ctx.res, {
+    before(status) {
+      dropCorsHeaders(error);
+      return status;
+    },
   });
 }
 
@@ -24,10 +26,12 @@ export function prepareErrorResponse(ctx: Context, error: unknown): void {
 // last, because the app may yet catch the error and send something else, or choose a Cache-Control for the error.
 function forbidCaching({ res }: Context): void {
   const meantForTheFile = res.getHeader('Cache-Control');
-  beforeHeaders(res, (status) => {
-    const current = res.getHeader('Cache-Control');
-    const isChosen = current !== undefined && current !== meantForTheFile;
-    if (status >= 400 && !isChosen) res.setHeader('Cache-Control', 'no-store');
-    return status;
+  watchHeaders(res, {
+    before(status) {
+      const current = res.getHeader('Cache-Control');
+      const isChosen = current !== undefined && current !== meantForTheFile;
+      if (status >= 400 && !isChosen) res.setHeader('Cache-Control', 'no-store');
+      return status;
+    },
   });
 }

@@ -7,7 +7,7 @@ import { isRedirect } from '../http/status.js';
 import type { Plan } from '../response/plan.js';
 import { exposeHeaders } from './cors.js';
 import type { Download } from './download.js';
-import { assignedBody, watchHeaders } from './patches.js';
+import { assignedBody, beforeEnd, watchHeaders } from './patches.js';
 
 /** Whether a response with this status is somebody else's answer, and no longer the download. */
 function overrules(status: number, plan: Plan): boolean {
@@ -56,11 +56,11 @@ export function takeLastLook(download: Download): void {
   const { res } = download.ctx;
   // `res.end(chunk)` writes its chunk whatever the status becomes during the call.
   let isEnding = false;
+  beforeEnd(res, () => {
+    noteStatus(download, res.statusCode);
+    isEnding = true;
+  });
   watchHeaders(res, {
-    ending() {
-      noteStatus(download, res.statusCode);
-      isEnding = true;
-    },
     before(status) {
       if (isEnding || download.written?.isFlowing) closeIfOverruled(download, status);
       noteStatus(download, status);

@@ -8,19 +8,28 @@ import { notDelivered } from '../files/built-in-file.js';
 
 /** A response's place as the body of one request. */
 export interface Slot {
-  standIn?: PassThrough;
-  /** Called when middleware pipes the response on. */
-  onPipe?: (() => void) | undefined;
+  standIn?: PassThrough | undefined;
+  /** Called when middleware pipes the response on. It is undefined once the request is over. */
+  readonly onPipe?: (() => void) | undefined;
 }
 
-const slots = new WeakMap<object, Slot>();
+export const SEAT = Symbol('seat');
 
-export function slotOf(response: object): Slot | undefined {
-  return slots.get(response);
+/** Holds a response's slot. It can be filled even if the response is frozen, and logs do not show what is in it. */
+export class Seat {
+  #slot: Slot | undefined;
+
+  get slot(): Slot | undefined {
+    return this.#slot;
+  }
+
+  fill(slot: Slot): void {
+    this.#slot = slot;
+  }
 }
 
-export function assignSlot(response: object, slot: Slot): void {
-  slots.set(response, slot);
+function slotOf(response: object): Slot | undefined {
+  return (response as { [SEAT]?: Seat })[SEAT]?.slot;
 }
 
 /** A prototype that passes for a `Readable` without the cost of one. */
@@ -43,7 +52,7 @@ export function pipeStandIn(
   target: NodeJS.WritableStream,
   options?: { end?: boolean },
 ): void {
-  const slot = slots.get(response);
+  const slot = slotOf(response);
   const isHttpResponse = 'writeHead' in target;
   if (!slot?.onPipe || isHttpResponse) notDelivered();
   standInFor(response).pipe(target, options);
@@ -56,7 +65,7 @@ function forward(name: string): void {
     get(this: object): unknown {
       const isEventMethod = name in EventEmitter.prototype;
       // Outside a request, a response is the plain event emitter that its type says.
-      if (isEventMethod && !slots.has(this)) return Reflect.get(EventEmitter.prototype, name);
+      if (isEventMethod && !slotOf(this)) return Reflect.get(EventEmitter.prototype, name);
       const standIn = standInFor(this);
       const member: unknown = Reflect.get(standIn, name);
       if (typeof member !== 'function') return member;
@@ -73,7 +82,7 @@ function forward(name: string): void {
 }
 
 function standInFor(response: object): PassThrough {
-  const slot = slots.get(response) ?? {};
+  const slot = slotOf(response) ?? {};
   slot.standIn ??= new PassThrough().on('error', ignore);
   return slot.standIn;
 }
