@@ -55,7 +55,8 @@ export async function prepare(download: Download, options: ResolvedOptions): Pro
   }
 
   function planWithoutUrl(info: FileInfo): Plan {
-    return plan({ ...request, now: Date.now() }, options, describe(info, false), offload);
+    request.now = Date.now();
+    return plan(request, options, describe(info, false), offload);
   }
 
   async function attempt(snapshot: Snapshot, allowances: Allowances): Promise<Prepared | undefined> {

@@ -1,6 +1,6 @@
 // One URL may give each user another file, and files that are written back to back often have one size and one date.
 // So the ETag also covers where the file is. It has no inode or ctime in it, so that copies on several machines agree.
-import { createHash } from 'node:crypto';
+import { hash } from 'node:crypto';
 import { dirname } from 'node:path';
 import { ignore } from '../../errors.js';
 import { lstat, realpath } from './fs-calls.js';
@@ -17,13 +17,14 @@ export async function locateAndPlace(path: string, root: string | undefined): Pr
   // Most paths have no symlink in them. Asking for the real folder meanwhile shows that without a second wait.
   const [found, realFolder] = await Promise.all([locate(path, root), realpath(dirname(path)).catch(ignore)]);
   const realPath = dirname(found.path) === realFolder ? found.path : await realPathOf(found).catch(ignore);
-  return { ...found, place: realPath ?? `inode ${found.stats.dev} ${found.stats.ino}` };
+  const { stats } = found;
+  return { path: found.path, stats, place: realPath ?? `inode ${stats.dev} ${stats.ino}` };
 }
 
 /** A hash, so that a client cannot read the path from it. */
 export function diskEtag({ place, stats }: Placed): string {
   const version = JSON.stringify([place, stats.size, Math.round(stats.mtimeMs * 1000)]);
-  return `"${createHash('sha256').update(version).digest('base64url').slice(0, 27)}"`;
+  return `"${hash('sha256', version, 'base64url').slice(0, 27)}"`;
 }
 
 // A symlink may have been retargeted since the file was located. The real path would then be another file's.

@@ -18,8 +18,9 @@ export async function diskSnapshot(
 ): Promise<Snapshot> {
   const cacheKey = mayCache ? path : undefined;
   const found = await locateAndPlace(path, root);
+  if (read !== 'later') return new DiskSnapshot(found, cacheKey);
   // By the time that it is read, only a fingerprint can tell a file that grew from one that was rewritten.
-  const fingerprint = read === 'later' ? await fingerprintOf(found) : undefined;
+  const fingerprint = await fingerprintOf(found);
   return new DiskSnapshot({ ...found, fingerprint }, cacheKey);
 }
 

@@ -1,5 +1,5 @@
 // Remembers the checksums that this process has computed, so that a resume need not read those entries again.
-import { createHash } from 'node:crypto';
+import { hash } from 'node:crypto';
 import type { Snapshot } from '../snapshot.js';
 
 /** The cache has two generations of this size, about 16 MiB in all. When the newer is full, the older is dropped. */
@@ -11,7 +11,7 @@ let older = new Map<string, number>();
 /** A short key for exactly this content. A custom source has none, because two can share a name and an ETag. */
 export function cacheKeyOf(snapshot: Snapshot | undefined): string | undefined {
   const identity = snapshot?.identity?.();
-  return identity && createHash('sha256').update(identity).digest().toString('latin1', 0, 16);
+  return identity && hash('sha256', identity, 'buffer').toString('latin1', 0, 16);
 }
 
 export function recallChecksum(key: string): number | undefined {
