@@ -37,6 +37,15 @@ export class RangeWindow {
     this.#length += part.end + 1 - part.start;
   }
 
+  /** Like `add`, for all that `data` gives. It closes `data`. */
+  async addAll(data: Reader): Promise<void> {
+    try {
+      for (let chunk = await data.read(); chunk; chunk = await data.read()) this.add(chunk);
+    } finally {
+      data.close();
+    }
+  }
+
   /** The collected records, followed by `data`. */
   flush(data?: Reader): Reader {
     if (data && this.#length === 0) return data;

@@ -113,7 +113,7 @@ function weightOf({ size = ENTRY_BYTES }: Entry): number {
 }
 
 /** Only such a file takes longer to open than to send. A larger one is better read into lent memory. */
-function isSmallOnDisk({ snapshot, size = Infinity }: Entry): boolean {
+export function isSmallOnDisk({ snapshot, size = Infinity }: Entry): boolean {
   return size <= CHUNK_BYTES && placeOf(snapshot) !== undefined;
 }
 

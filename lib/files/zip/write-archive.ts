@@ -12,7 +12,7 @@ import { RangeWindow } from './range-window.js';
 import { contentRangeOf, inPlainBlocks } from './plain-blocks.js';
 import { comesAfter, indexAt, type ArchivePlan, type Entry } from './layout.js';
 import { planResume, type ResumePlan } from './plan-resume.js';
-import { ReadAhead } from './read-ahead.js';
+import { isSmallOnDisk, ReadAhead } from './read-ahead.js';
 import {
   CENTRAL_CRC_AT,
   centralHeader,
@@ -149,13 +149,24 @@ class ArchiveWriter {
       const content = isWhole
         ? await this.#readAhead.open(entry, index)
         : await openEntry(entry, this.#signal, contentRange);
-      yield window.flush(isStored ? content : inPlainBlocks(content, size, wanted));
+      const packed = isStored ? content : inPlainBlocks(content, size, wanted);
+      if (isWhole && this.#sharesChunkWithNext(index)) {
+        await window.addAll(packed);
+        return { size, packedSize };
+      }
+      yield window.flush(packed);
     } else if (size === 0 && window.wanted(1)) {
       // The range passes an entry that claims to be empty. It is opened too, so that it fails if it is not.
       yield window.flush(await this.#readAhead.open(entry, index));
     }
     window.offset += packedSize;
     return { size, packedSize };
+  }
+
+  /** A write to the socket costs as much as reading a small file. But no bytes wait for an entry that may be slow. */
+  #sharesChunkWithNext(index: number): boolean {
+    const pair = this.#plan.entries.slice(index, index + 2);
+    return pair.length === 2 && pair.every(isSmallOnDisk);
   }
 
   /** All of an entry that is compressed, or whose size is unknown. It is measured as it passes. */

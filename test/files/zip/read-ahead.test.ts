@@ -4,7 +4,7 @@ import { buffer } from 'node:stream/consumers';
 import { mock } from 'node:test';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import test from 'ava';
-import { downloadView, HttpFile, ZipFile } from '../../../lib/index.js';
+import { downloadView, HttpFile, LocalFile, ZipFile } from '../../../lib/index.js';
 import { serve } from '../../helpers/app.js';
 import { abandon, until } from '../../helpers/client.js';
 import { folder, hashOf, noise, plainFile } from '../../helpers/files.js';
@@ -86,6 +86,21 @@ for (const [what, size, concurrency, expected] of [
     t.true(files.every(([, content]) => bytes.includes(content.subarray(0, 1000))));
   });
 }
+
+test('small files on disk share chunks, but do not wait for an entry from another source', async (t) => {
+  const files = Array.from({ length: 40 }, (_, at) => [`${at}.bin`, noise(1000, at)]);
+  const root = await folder(t, Object.fromEntries(files));
+  const stalled = plainFile(noise(10), { open: () => new Promise(() => {}) });
+  const archive = await new ZipFile([
+    ...files.map(([name]) => new LocalFile(name, { root })),
+    stalled,
+  ]).open();
+  t.teardown(() => archive.destroy());
+  const chunks = [];
+  archive.on('data', (chunk) => chunks.push(chunk));
+  await until(() => files.every(([, content]) => Buffer.concat(chunks).includes(content)));
+  t.true(chunks.length < 5, `${chunks.length} chunks`);
+});
 
 testUnzip('an origin that refuses parallel requests still gives the whole archive', async (t) => {
   const { files } = await slowOrigin(t, 1000, 2, (inFlight) => inFlight > 1);
