@@ -66,6 +66,15 @@ for (const [size, content] of Object.entries({ small: 'x', large: LARGE })) {
   });
 }
 
+test.serial('a lost reply to the upload that keeps a key claimed leaves no upload open', async (t) => {
+  let creates = 0;
+  const rule = (call) => call.op === 'Create' && ++creates === 2 && loseReply(call);
+  const { storage, uploads } = await mockS3(t, { rule });
+  t.is(await storage.save('a', LARGE), 'a');
+  t.is(creates, 3);
+  t.is(uploads.size, 0);
+});
+
 test('deleting a missing key succeeds where the store answers 404, but not in a missing bucket', async (t) => {
   const answering = (code) => mockS3(t, { rule: (call) => call.refuse(404, code) });
   await t.notThrowsAsync((await answering('NoSuchKey')).storage.delete('a'));

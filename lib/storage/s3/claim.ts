@@ -2,8 +2,9 @@
 // it lists, so of two saves that want one key, at least one sees the other.
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Bucket, UploadParams } from './bucket.js';
+import { LostReplies } from './lost-replies.js';
 import { MultipartUpload } from './multipart-upload.js';
-import { listUploads } from './open-uploads.js';
+import { listUploads, removeLostUploads } from './open-uploads.js';
 import { inStore, isMissing, statusOf } from './s3-error.js';
 
 const ATTEMPTS = 4;
@@ -66,21 +67,18 @@ async function tryToClaim(
  * Keeps a key claimed while `complete` ends the upload that has been its claim. rclone 1.73 stops listing an upload
  * before its object appears, and a rival would find neither. So a second, empty upload stays open meanwhile.
  */
-export async function keepClaimed<Result>(
+export async function keepClaimed(
   bucket: Bucket,
   key: string,
   params: UploadParams,
-  complete: () => Promise<Result>,
-): Promise<Result> {
-  const marker = await inStore(
-    bucket.name,
-    MultipartUpload.begin(bucket, key, params, { hadNoUploads: false }),
-  );
-  try {
-    return await complete();
-  } finally {
-    await marker.discard();
-  }
+  complete: () => Promise<boolean>,
+): Promise<boolean> {
+  const lostReplies = new LostReplies();
+  const marker = await inStore(bucket.name, MultipartUpload.create(bucket, key, params, lostReplies));
+  const isWritten = await complete().finally(() => marker.discard());
+  // Now that the object exists, no harm is done if an upload that seems lost is really a rival's claim.
+  if (isWritten && lostReplies.count > 0) await removeLostUploads(bucket, key, lostReplies.count);
+  return isWritten;
 }
 
 export async function lookUp(bucket: Bucket, Key: string): Promise<'free' | 'taken' | 'unknown'> {

@@ -36,9 +36,9 @@ export class MultipartUpload {
     params: UploadParams,
     { hadNoUploads }: { hadNoUploads: boolean },
   ): Promise<MultipartUpload> {
-    if (!hadNoUploads) return MultipartUpload.#create(bucket, key, params, new LostReplies());
+    if (!hadNoUploads) return MultipartUpload.create(bucket, key, params, new LostReplies());
     const lostReplies = new LostReplies();
-    const first = await MultipartUpload.#create(bucket, key, params, lostReplies).catch(
+    const first = await MultipartUpload.create(bucket, key, params, lostReplies).catch(
       async (error: unknown) => {
         if (lostReplies.count > 0) await removeLostUploads(bucket, key, lostReplies.count);
         throw error;
@@ -49,12 +49,13 @@ export class MultipartUpload {
     // A list may not show which upload is ours, so ours goes too, and another is begun afterwards.
     await first.discard();
     const hasRemoved = await removeLostUploads(bucket, key, lostReplies.count);
-    const second = await MultipartUpload.#create(bucket, key, params, new LostReplies());
+    const second = await MultipartUpload.create(bucket, key, params, new LostReplies());
     second.followsRemoval = hasRemoved;
     return second;
   }
 
-  static async #create(
+  /** Like `begin`, but leaves it to the caller to clean up after a lost reply. */
+  static async create(
     bucket: Bucket,
     key: string,
     params: UploadParams,
