@@ -1,6 +1,7 @@
 // Apps keep a tenant, a transaction or a request id in an AsyncLocalStorage. A download is read later, from other
 // middleware and from socket events, so the app's code would run without them unless we bring them along.
 import { AsyncResource } from 'node:async_hooks';
+import { HiddenField } from './hidden-field.js';
 
 let captures = 0;
 
@@ -24,22 +25,18 @@ export class AsyncContext {
   }
 }
 
-/** The key of a download's `Maker`. A WeakMap would keep each request alive until a full garbage collection. */
-export const MAKER = Symbol('maker');
+const makers = new HiddenField<{ context: AsyncContext | undefined }>();
 
 /** A route may return a download instead of assigning it. We then meet it only after the route's context has ended. */
-export class Maker {
-  #context: AsyncContext | undefined = new AsyncContext();
-
-  take(): AsyncContext | undefined {
-    const context = this.#context;
-    this.#context = undefined;
-    return context;
-  }
+export function rememberMaker(download: object): void {
+  makers.set(download, { context: new AsyncContext() });
 }
 
 /** The context that made a download, unless it is shared between requests: made before `mark`, or taken already. */
 export function takeMaker(download: object, mark: number): AsyncContext | undefined {
-  const context = (download as { [MAKER]?: Maker })[MAKER]?.take();
+  const maker = makers.get(download);
+  if (!maker) return undefined;
+  const { context } = maker;
+  maker.context = undefined;
   return context?.isSince(mark) ? context : undefined;
 }

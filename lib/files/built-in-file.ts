@@ -1,5 +1,5 @@
 import { Stream, type Readable } from 'node:stream';
-import { MAKER, Maker } from '../async-context.js';
+import { rememberMaker } from '../async-context.js';
 import { DownloadError } from '../errors.js';
 import type { DownloadFile, FileSource, OpenOptions, StatOptions } from './file-source.js';
 import type { FileInfo } from './file-info.js';
@@ -15,8 +15,10 @@ export const PARTS = Symbol('parts');
 export abstract class BuiltInFile implements DownloadFile {
   /** The name that the client saves it under, unless the response gives another. */
   abstract readonly name: string;
-  /** @internal */
-  readonly [MAKER] = new Maker();
+
+  constructor() {
+    rememberMaker(this);
+  }
 
   /** @internal */
   abstract [SNAPSHOT](scope: SourceScope, intent: Intent): Promise<Snapshot>;

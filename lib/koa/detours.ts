@@ -2,7 +2,7 @@
 // Once the download is written, its bytes take that detour, with the same result as if the middleware were above ours.
 import { Readable, Stream, type PassThrough } from 'node:stream';
 import { notDeliveredError } from '../files/built-in-file.js';
-import { SEAT, type Slot } from '../response/as-stream.js';
+import { assignSlot, canTakeSlot, type Slot } from '../response/as-stream.js';
 import type { DownloadResponse } from '../response/download-response.js';
 import { copyOf } from '../response/with-options.js';
 import { isWebStream } from '../streams/given-stream.js';
@@ -24,8 +24,8 @@ export class WaitingBody implements Slot {
 
   constructor(ctx: Context, response: DownloadResponse) {
     // Requests may share a response, but must never share a stand-in.
-    this.value = response[SEAT].slot ? copyOf(response) : response;
-    this.value[SEAT].fill(this);
+    this.value = canTakeSlot(response) ? response : copyOf(response);
+    assignSlot(this.value, this);
     this.#ctx = ctx;
   }
 

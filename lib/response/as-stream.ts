@@ -5,6 +5,7 @@ import { EventEmitter } from 'node:events';
 import { PassThrough, Readable } from 'node:stream';
 import { ignore } from '../errors.js';
 import { notDelivered } from '../files/built-in-file.js';
+import { HiddenField } from '../hidden-field.js';
 
 /** A response's place as the body of one request. */
 export interface Slot {
@@ -13,23 +14,15 @@ export interface Slot {
   readonly onPipe?: (() => void) | undefined;
 }
 
-export const SEAT = Symbol('seat');
+const slots = new HiddenField<Slot>();
 
-/** Holds a response's slot. It can be filled even if the response is frozen, and logs do not show what is in it. */
-export class Seat {
-  #slot: Slot | undefined;
-
-  get slot(): Slot | undefined {
-    return this.#slot;
-  }
-
-  fill(slot: Slot): void {
-    this.#slot = slot;
-  }
+/** A response can have one slot in its life, and a frozen one can have none. */
+export function canTakeSlot(response: object): boolean {
+  return !slots.get(response) && Object.isExtensible(response);
 }
 
-function slotOf(response: object): Slot | undefined {
-  return (response as { [SEAT]?: Seat })[SEAT]?.slot;
+export function assignSlot(response: object, slot: Slot): void {
+  slots.set(response, slot);
 }
 
 /** A prototype that passes for a `Readable` without the cost of one. */
@@ -52,7 +45,7 @@ export function pipeStandIn(
   target: NodeJS.WritableStream,
   options?: { end?: boolean },
 ): void {
-  const slot = slotOf(response);
+  const slot = slots.get(response);
   const isHttpResponse = 'writeHead' in target;
   if (!slot?.onPipe || isHttpResponse) notDelivered();
   standInFor(response).pipe(target, options);
@@ -65,7 +58,7 @@ function forward(name: string): void {
     get(this: object): unknown {
       const isEventMethod = name in EventEmitter.prototype;
       // Outside a request, a response is the plain event emitter that its type says.
-      if (isEventMethod && !slotOf(this)) return Reflect.get(EventEmitter.prototype, name);
+      if (isEventMethod && !slots.get(this)) return Reflect.get(EventEmitter.prototype, name);
       const standIn = standInFor(this);
       const member: unknown = Reflect.get(standIn, name);
       if (typeof member !== 'function') return member;
@@ -82,7 +75,7 @@ function forward(name: string): void {
 }
 
 function standInFor(response: object): PassThrough {
-  const slot = slotOf(response) ?? {};
+  const slot = slots.get(response) ?? {};
   slot.standIn ??= new PassThrough().on('error', ignore);
   return slot.standIn;
 }

@@ -1,11 +1,11 @@
 import { Stream } from 'node:stream';
-import { MAKER, Maker } from '../async-context.js';
+import { rememberMaker } from '../async-context.js';
 import { aFunction, checkOptions, checkValue, type Rules } from '../check-options.js';
 import { BuiltInFile, notDelivered } from '../files/built-in-file.js';
 import { aFile, type DownloadFile, type FileSource } from '../files/file-source.js';
 import type { Loose } from '../files/file-info.js';
 import type { ByteRange } from '../http/range.js';
-import { LAZY_STREAM, pipeStandIn, SEAT, Seat } from './as-stream.js';
+import { LAZY_STREAM, pipeStandIn } from './as-stream.js';
 import { checkRedirectMaxAge, SEND_RULES, type SendOptions } from './options.js';
 import { NO_OPTIONS } from './resolve-options.js';
 
@@ -62,16 +62,13 @@ export class DownloadResponse extends Stream {
   readonly file: DownloadFile;
   /** The options that were given here and to its view, without any defaults. */
   readonly options: Readonly<DownloadOptions>;
-  /** @internal */
-  readonly [MAKER] = new Maker();
-  /** @internal */
-  readonly [SEAT] = new Seat();
 
   constructor(file: FileSource, options: Loose<DownloadOptions> = NO_OPTIONS) {
     super();
     checkValue('DownloadResponse', 'file', file, aFile);
     this.file = file as DownloadFile;
     this.options = checkDownloadOptions('DownloadResponse', options);
+    rememberMaker(this);
   }
 
   /**

@@ -1,6 +1,5 @@
 // A view adds its options to the response that it returns. That response may be shared between requests and views,
 // so the original must stay as it is.
-import { SEAT, Seat } from './as-stream.js';
 import { DownloadResponse, type DownloadOptions } from './download-response.js';
 import { mergeOptions, NO_OPTIONS } from './resolve-options.js';
 
@@ -14,10 +13,7 @@ export function withOptions(original: DownloadResponse, viewOptions: DownloadOpt
 
 export function copyOf(original: DownloadResponse, options = original.options): DownloadResponse {
   const prototype = Object.getPrototypeOf(original) as object;
-  const copy = Object.assign(Object.create(prototype) as DownloadResponse, original, {
-    options,
-    [SEAT]: new Seat(),
-  });
+  const copy = Object.assign(Object.create(prototype) as DownloadResponse, original, { options });
   lendPrivateMembers(original, copy, prototype);
   return copy;
 }

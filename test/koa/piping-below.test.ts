@@ -1,11 +1,12 @@
 // Middleware below ours pipes a download on, before it has any bytes.
+import { EventEmitter, once } from 'node:events';
 import { finished, PassThrough, pipeline, Transform, Writable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { pipeline as pipelineAsync } from 'node:stream/promises';
 import { createGzip, gunzipSync } from 'node:zlib';
 import test from 'ava';
 import { DownloadResponse, downloads, downloadView } from '../../lib/index.js';
-import { afterwards, KOAS, serveOn } from '../helpers/app.js';
+import { afterwards, KOAS, serve, serveOn } from '../helpers/app.js';
 import { until } from '../helpers/client.js';
 import { plainFile } from '../helpers/files.js';
 
@@ -137,5 +138,35 @@ for (const [koa, Koa] of KOAS) {
       t.is((await app.get('/2')).status, 500);
       t.like(app.errors, [{ code: 'NOT_DELIVERED' }]);
     }
+  });
+}
+
+/** Copies all that is enumerable, symbols too, as lodash's `cloneDeep` does. */
+function deepClone(value) {
+  if (typeof value !== 'object' || value === null) return value;
+  const clone = Object.assign(Object.create(Object.getPrototypeOf(value)), value);
+  for (const key of Reflect.ownKeys(clone)) clone[key] = deepClone(clone[key]);
+  return clone;
+}
+
+for (const [kind, derive] of Object.entries({
+  'an heir': (template, file) => Object.assign(Object.create(template), { file }),
+  'a deep clone': (template, file) => Object.assign(deepClone(template), { file }),
+  'a frozen heir': (template, file) => Object.freeze(Object.assign(Object.create(template), { file })),
+})) {
+  test(`${kind} of one response gives each request its own file`, async (t) => {
+    const template = new DownloadResponse(plainFile('template'));
+    const users = ['/ann', '/bob', '/cy'];
+    const gate = new EventEmitter();
+    const piping = afterwards((ctx) => (ctx.body = ctx.body.pipe(new PassThrough())));
+    const app = await serve(t, downloads(), piping, async (ctx) => {
+      ctx.body = ctx.path === '/' ? template : derive(template, plainFile(ctx.path));
+      if (ctx.path !== '/') await once(gate, 'open');
+    });
+    t.is((await app.get()).text, 'template');
+    const responses = users.map(async (user) => (await app.get(user)).text);
+    await until(() => gate.listenerCount('open') === users.length);
+    gate.emit('open');
+    t.deepEqual(await Promise.all(responses), users);
   });
 }
