@@ -26,9 +26,10 @@ declare const blobs: {
   describe(id: string): Promise<{ size: number; hash: string } | undefined>;
   read(id: string, start?: number, end?: number): import('node:stream').Readable;
 };
-declare const links: import('koa-downloadview').SignedLinks;
+declare const links: ReturnType<typeof import('koa-downloadview').signedLinks>;
 declare const tokens: { claim(token: string): Promise<boolean> };
 declare const db: import('node-sqlite3-wasm').Database;
+declare function renderReport(year: string): AsyncIterable<string>;
 declare function test(title: string, run: () => unknown): void;
 declare function beforeAll(run: () => unknown): void;
 declare function afterAll(run: () => unknown): void;

@@ -1,3 +1,4 @@
+import { EventEmitter, once } from 'node:events';
 import { readdir } from 'node:fs/promises';
 import { checkFile } from 'koa-downloadview/testing';
 import sqlite from 'node-sqlite3-wasm';
@@ -97,6 +98,62 @@ example('recipes', 'orders.csv', async (t, run) => {
     WITH RECURSIVE endless (customer, total) AS (SELECT 'a', 1 UNION ALL SELECT * FROM endless) SELECT * FROM endless`);
   await abandon(`${url}/orders.csv`, { headers: ANN });
   await until(() => queries[1].isFinalized);
+});
+
+example('recipes', 'fileTypeFromStream', async (t, run) => {
+  const { post, storage, root } = await run();
+  const claimed = { ...ANN, 'content-type': 'application/pdf' };
+  for (const content of ['<script>alert(1)</script>', 'GIF89a and more', '']) {
+    t.is(await statusOf(post('/receipts', claimed, content)), 415);
+  }
+  t.deepEqual(await readdir(root), ['en', 'report.pdf']);
+
+  const pdf = Buffer.concat([Buffer.from('%PDF-1.7\n'), noise(300_000)]);
+  const { key, contentType } = JSON.parse((await post('/receipts', ANN, pdf)).text);
+  t.is(contentType, 'application/pdf');
+  await checkFile(() => storage.file(key), pdf);
+});
+
+example('recipes', 'LINK_EXPIRED', async (t, run) => {
+  const { get, router, links } = await run();
+  router.get('/a', links.verify, (ctx) => (ctx.body = 'secret'));
+  const expired = links.sign('/a', { expiresIn: 1 });
+  t.is((await get(links.sign('/a'))).text, 'secret');
+  await until(async () => (await statusOf(get(expired))) !== 200);
+
+  const page = await get(expired);
+  t.like(page, { status: 403, headers: { 'content-type': 'text/html; charset=utf-8' } });
+  t.regex(page.text, /Get a new one/);
+  t.like(await get(`${expired}&more=1`), { status: 403, text: 'This link is not valid' });
+});
+
+example('recipes', 'renderReport', async (t, run) => {
+  const gate = new EventEmitter();
+  let renders = 0;
+  async function* renderReport(year) {
+    renders++;
+    yield 'year\n';
+    if (renders === 1) throw new Error('The database is down');
+    await once(gate, 'open');
+    yield year;
+  }
+  let arrived = 0;
+  const requireLogin = (_ctx, next) => {
+    arrived++;
+    return next();
+  };
+  const { get } = await run({ globals: { renderReport, requireLogin } });
+  t.is(await statusOf(get('/reports/2024')), 500);
+
+  const waiting = [1, 2, 3].map(() => get('/reports/2024'));
+  await until(() => arrived === 4 && gate.listenerCount('open') > 0);
+  gate.emit('open');
+  const responses = await Promise.all(waiting);
+  for (const { text } of responses) t.is(text, 'year\n2024');
+  const resume = { range: 'bytes=5-', 'if-range': responses[0].headers.etag };
+  t.like(await get('/reports/2024', resume), { status: 206, text: '2024' });
+  t.is(await statusOf(get('/reports/latest')), 404);
+  t.is(renders, 2);
 });
 
 // azure.test.ts runs this one, because it needs the tools of test/heavy.

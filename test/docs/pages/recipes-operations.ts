@@ -1,0 +1,114 @@
+// The recipes for running an app: nginx's log, metrics and shutdown.
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { readFile, writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import Koa from 'koa';
+import { storageView, xAccelRedirect } from 'koa-downloadview';
+import { listen } from '../../helpers/app.js';
+import { abandon, begin, finish, request, until } from '../../helpers/client.js';
+import { examplesFolder, exampleWith } from '../../helpers/examples.js';
+import { folder } from '../../helpers/files.js';
+import { front } from '../../helpers/front.js';
+import { ANN, example, REPORT } from '../../helpers/manual.js';
+import { freePort } from '../../helpers/programs.js';
+
+/** More than the kernel buffers for a client that reads nothing. */
+const LARGE = 30_000_000;
+
+example(
+  'recipes',
+  'finishedId',
+  async (t, run) => {
+    const { router, storage, root, finishedId } = await run();
+    await storage.save('film', Buffer.alloc(LARGE));
+    const app = new Koa()
+      .use(xAccelRedirect({ mediaRoot: root, mediaUrl: '/protected' }))
+      .use(router.routes());
+    const log = join(await folder(t), 'downloads.log');
+    const printed = await exampleWith('docs/recipes.md', 'log_format', 'nginx');
+    const [inHttp, inServer] = printed.replace('/var/log/nginx/downloads.log', log).split('\n\n');
+    const { url, get, head } = await front(t, 'nginx', await listen(t, app.callback()), {
+      mediaRoot: root,
+      edit: (text) =>
+        text.replace('server {', () => `server {\n${inServer}`).replace('access_log off;', () => inHttp),
+    });
+
+    const lines = async () => (await readFile(log, 'utf8')).split('\n').slice(0, -1);
+    let logged = 0;
+    async function idOf(response) {
+      await response;
+      logged++;
+      await until(async () => (await lines()).length === logged);
+      return finishedId((await lines()).at(-1));
+    }
+
+    const path = '/tracked/report.pdf';
+    const whole = await get(path, { ...ANN, 'x-download-id': 'forged' });
+    t.like(whole, { text: REPORT, headers: { 'x-download-id': undefined } });
+    t.regex(await idOf(whole), /^[\da-f-]{36}$/);
+    t.truthy(await idOf(get(path, { ...ANN, range: 'bytes=0-' })));
+    t.falsy(await idOf(get(path, { ...ANN, range: 'bytes=0-9' })));
+    t.falsy(await idOf(get(path, { ...ANN, 'if-none-match': whole.headers.etag })));
+    t.falsy(await idOf(head(path, ANN)));
+    t.falsy(await idOf(abandon(`${url}/tracked/film`, { headers: ANN })));
+  },
+  'nginx',
+);
+
+example('recipes', '/metrics', async (t, run) => {
+  const { get, router, storage, outcomes } = await run();
+  router.get('/files/*path', storageView(storage));
+  await get('/files/report.pdf');
+  await get('/files/report.pdf');
+  await get('/files/report.pdf', { range: 'bytes=0-9' });
+  await until(() => outcomes.length === 3);
+  const [bytes, seconds, ...counts] = (await get('/metrics')).text.split('\n');
+  t.is(bytes, `download_bytes_total ${2 * REPORT.length + 10}`);
+  t.regex(seconds, /^download_seconds_total \d/);
+  t.deepEqual(counts, ['downloads_total{result="completed"} 2', 'downloads_total{result="partial"} 1', '']);
+});
+
+/** Runs the shutdown recipe as a program, and sends it SIGTERM while a client has paused a download. */
+async function stopDuringDownload(t, code) {
+  const [cwd, port] = [await examplesFolder(t), await freePort()];
+  await writeFile(
+    join(cwd, 'app.ts'),
+    `import Koa from 'koa';
+    import { downloadView, VirtualFile } from 'koa-downloadview';
+    const app = new Koa().use(downloadView(() => new VirtualFile(Buffer.alloc(${LARGE}), { name: 'film' })));
+    ${code}
+    server.on('listening', () => console.log('ready'));`,
+  );
+  const env = { ...process.env, PORT: port };
+  const child = spawn(process.execPath, [...process.execArgv, '--import=tsx', 'app.ts'], {
+    cwd,
+    env,
+    stdio: ['ignore', 'pipe', 'inherit'],
+  });
+  t.teardown(() => child.kill('SIGKILL'));
+  const exited = once(child, 'exit');
+  await once(child.stdout, 'data');
+
+  const url = `http://127.0.0.1:${port}`;
+  const download = await begin(url);
+  child.kill('SIGTERM');
+  await until(() =>
+    request(url, { method: 'HEAD' }).then(
+      () => false,
+      () => true,
+    ),
+  );
+  return { download, exited };
+}
+
+example('recipes', 'SIGTERM', async (t) => {
+  const code = await exampleWith('docs/recipes.md', 'SIGTERM');
+  const patient = await stopDuringDownload(t, code);
+  t.is((await finish(patient.download)).body.length, LARGE);
+  t.deepEqual(await patient.exited, [0, null]);
+
+  const hurried = await stopDuringDownload(t, code.replace('25_000', '1'));
+  t.deepEqual(await hurried.exited, [0, null]);
+  t.true((await finish(hurried.download)).body.length < LARGE);
+});
