@@ -51,7 +51,7 @@ testWith('nginx')('the smallest nginx configuration works', async (t) => {
 
 testWith('nginx')('the standalone commands start nginx', async (t) => {
   const [{ cwd, here }, port] = [await offloadingApp(t), await freePort()];
-  const script = here(await exampleWith('docs/reverse-proxies.md', '--standalone', 'sh'))
+  const script = here(await exampleWith('docs/getting-started.md', '--standalone', 'sh'))
     .replace(':8080', `:${port}`)
     .replace(/^nginx/m, 'PATH=$PATH:/usr/sbin exec nginx');
   t.teardown(await launch(['bash', '-ec', installedHere(script)], { port, cwd }));

@@ -88,3 +88,11 @@ test('every link leads to a file and a heading', async (t) => {
     }
   }
 });
+
+test("the README's index lists every page under its title", async (t) => {
+  const [, index] = (await readFile('README.md', 'utf8')).split('## Manual');
+  for (const page of PAGES.filter((page) => page.startsWith('docs/'))) {
+    const [, title] = /^# (.*)/.exec(await readFile(page, 'utf8'));
+    t.true(index.includes(`[${title}](${page})`), `${page}: ${title}`);
+  }
+});

@@ -3,9 +3,12 @@ import { newPage } from '../../helpers/browser.js';
 import { until } from '../../helpers/client.js';
 import { ANN, BOB, example, REPORT, statusOf } from '../../helpers/manual.js';
 
-example('routes', 'sendfile(', async (t, run) => {
+example('routes', 'downloadView(', async (t, run) => {
   const { get } = await run();
-  for (const path of ['/a', '/b/report.pdf', '/c', '/d']) t.is((await get(path)).text, REPORT);
+  const { text, headers } = await get('/report', ANN);
+  t.is(text, REPORT);
+  t.regex(headers['content-disposition'], /R%C3%A9sum%C3%A9\.pdf/);
+  t.is(await statusOf(get('/report')), 401);
 });
 
 example('routes', 'objectView(', async (t, run) => {
