@@ -169,3 +169,19 @@ test("an origin's rare statuses and its metadata headers do not reach the client
     headers: { 'x-amz-meta-owner': undefined },
   });
 });
+
+test('with a site-wide cache, a range reaches Node only after proxy_cache off', async (t) => {
+  const app = await serve(
+    t,
+    downloadView(() => new VirtualFile(HELLO, { name: 'a' })),
+  );
+  for (const [setting, expected] of [
+    ['', { status: 200, text: 'hello' }],
+    ['proxy_cache off;', { status: 206, text: 'llo' }],
+  ]) {
+    const cache = `proxy_cache_path ${await folder(t)} keys_zone=site:1m; proxy_cache site;`;
+    const edit = (text) => text.replace('http {', `$& ${cache}`).replace('location / {', `$& ${setting}`);
+    const nginx = await front(t, 'nginx', app, { mediaRoot: '/srv', edit });
+    t.like(await nginx.get('/', { range: 'bytes=2-' }), expected);
+  }
+});
