@@ -10,7 +10,7 @@ import {
   sendfile,
   signedLinks,
 } from '../../lib/index.js';
-import { beforehand, KOAS, serveOn } from '../helpers/app.js';
+import { beforehand, KOAS, serve, serveOn } from '../helpers/app.js';
 import { folder, plainFile } from '../helpers/files.js';
 
 const MISSING = '/no/such/file';
@@ -112,3 +112,11 @@ for (const [koa, Koa] of KOAS) {
     }
   });
 }
+
+test('no cache may keep a 412 or a 416', async (t) => {
+  const view = downloadView(() => plainFile('hello'));
+  const app = await serve(t, cacheable, view);
+  const headers = { 'cache-control': 'no-store' };
+  t.like(await app.get('/', { 'if-match': '"other"' }), { status: 412, headers });
+  t.like(await app.get('/', { range: 'bytes=99-' }), { status: 416, headers });
+});
