@@ -22,16 +22,24 @@ example(
   async (t, run) => {
     const { router, storage, root, finishedId } = await run();
     await storage.save('film', Buffer.alloc(LARGE));
+    await storage.save('page.html', 'text '.repeat(100));
+    router.get('/generated', (ctx) => {
+      ctx.set('X-Download-Id', '1');
+      ctx.body = 'generated';
+    });
     const app = new Koa()
       .use(xAccelRedirect({ mediaRoot: root, mediaUrl: '/protected' }))
       .use(router.routes());
     const log = join(await folder(t), 'downloads.log');
     const printed = await exampleWith('docs/recipes.md', 'log_format', 'nginx');
-    const [inHttp, inServer] = printed.replace('/var/log/nginx/downloads.log', log).split('\n\n');
+    const [inHttp, inServer, inLocation] = printed.replace('/var/log/nginx/downloads.log', log).split('\n\n');
     const { url, get, head } = await front(t, 'nginx', await listen(t, app.callback()), {
       mediaRoot: root,
       edit: (text) =>
-        text.replace('server {', () => `server {\n${inServer}`).replace('access_log off;', () => inHttp),
+        text
+          .replace('server {', () => `server {\n${inServer}`)
+          .replace('http {', () => `http {\ngzip on;\n${inHttp}`)
+          .replace('internal;', () => `internal;\n${inLocation}`),
     });
 
     const lines = async () => (await readFile(log, 'utf8')).split('\n').slice(0, -1);
@@ -48,10 +56,14 @@ example(
     t.like(whole, { text: REPORT, headers: { 'x-download-id': undefined } });
     t.regex(await idOf(whole), /^[\da-f-]{36}$/);
     t.truthy(await idOf(get(path, { ...ANN, range: 'bytes=0-' })));
+    t.truthy(await idOf(get('/tracked/page.html', { ...ANN, 'accept-encoding': 'gzip' })));
     t.falsy(await idOf(get(path, { ...ANN, range: 'bytes=0-9' })));
     t.falsy(await idOf(get(path, { ...ANN, 'if-none-match': whole.headers.etag })));
     t.falsy(await idOf(head(path, ANN)));
     t.falsy(await idOf(abandon(`${url}/tracked/film`, { headers: ANN })));
+
+    const sentByNode = await get('/generated');
+    t.like(sentByNode, { text: 'generated', headers: { 'x-download-id': undefined } });
   },
   'nginx',
 );

@@ -100,7 +100,7 @@ example('recipes', 'orders.csv', async (t, run) => {
   await until(() => queries[1].isFinalized);
 });
 
-example('recipes', 'fileTypeFromStream', async (t, run) => {
+example('recipes', 'fileTypeFromBuffer', async (t, run) => {
   const { post, storage, root } = await run();
   const claimed = { ...ANN, 'content-type': 'application/pdf' };
   for (const content of ['<script>alert(1)</script>', 'GIF89a and more', '']) {
