@@ -64,10 +64,11 @@ async function tryToClaim(
 }
 
 /**
- * Keeps a key claimed while `complete` ends the upload that has been its claim. rclone 1.73 stops listing an upload
- * before its object appears, and a rival would find neither. So a second, empty upload stays open meanwhile.
+ * Lets `complete` end the upload that has been the key's claim, unless the key has been written since. It returns
+ * whether the object is ours. rclone 1.73 stops listing an upload before its object appears, and a rival would find
+ * neither. So a second, empty upload keeps the key claimed meanwhile.
  */
-export async function keepClaimed(
+export async function completeIfStillFree(
   bucket: Bucket,
   key: string,
   params: UploadParams,
@@ -75,13 +76,19 @@ export async function keepClaimed(
 ): Promise<boolean> {
   const lostReplies = new LostReplies();
   const marker = await inStore(bucket.name, MultipartUpload.create(bucket, key, params, lostReplies));
-  const isWritten = await complete().finally(() => marker.discard());
+  let isWritten: boolean;
+  try {
+    const state = await inStore(bucket.name, lookUp(bucket, key));
+    isWritten = state === 'free' && (await complete());
+  } finally {
+    await marker.discard();
+  }
   // Now that the object exists, no harm is done if an upload that seems lost is really a rival's claim.
   if (isWritten && lostReplies.count > 0) await removeLostUploads(bucket, key, lostReplies.count);
   return isWritten;
 }
 
-export async function lookUp(bucket: Bucket, Key: string): Promise<'free' | 'taken' | 'unknown'> {
+async function lookUp(bucket: Bucket, Key: string): Promise<'free' | 'taken' | 'unknown'> {
   try {
     await bucket.head({ Key });
     return 'taken';

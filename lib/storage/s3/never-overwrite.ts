@@ -16,7 +16,7 @@
 // makes no claim can write the key between our last look and our write.
 import { withSuffix } from '../keys.js';
 import type { Bucket } from './bucket.js';
-import { claimKey, keepClaimed, lookUp } from './claim.js';
+import { claimKey, completeIfStillFree } from './claim.js';
 import { blameOnCondition, StoreConditions } from './conditions.js';
 import { uploadWhole } from './upload-whole.js';
 import { inStore, keyTaken } from './s3-error.js';
@@ -65,11 +65,10 @@ export class NeverOverwriteWriter {
 
       await upload.addAll(firstPart, saving.parts);
       const keyState = isProven ? 'is free' : 'needs the condition';
-      const complete = async (): Promise<boolean> => {
-        const isStillFree = isObeyed || (await inStore(bucket.name, lookUp(bucket, key))) === 'free';
-        return isStillFree && this.#write(key, saving, upload.complete, keyState);
-      };
-      const isWritten = isObeyed ? await complete() : await keepClaimed(bucket, key, saving.params, complete);
+      const complete = (): Promise<boolean> => this.#write(key, saving, upload.complete, keyState);
+      const isWritten = isObeyed
+        ? await complete()
+        : await completeIfStillFree(bucket, key, saving.params, complete);
       if (!isWritten) throw keyTaken();
       return true;
     } finally {
