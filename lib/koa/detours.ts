@@ -19,19 +19,16 @@ export interface Detour {
 /** What middleware finds in `ctx.body` while one download waits. */
 export class WaitingBody implements Slot {
   standIn: PassThrough | undefined;
+  onPipe: (() => void) | undefined;
   readonly value: DownloadResponse;
-  #ctx: Context | undefined;
 
   constructor(ctx: Context, response: DownloadResponse) {
     // Requests may share a response, but must never share a stand-in.
     this.value = canTakeSlot(response) ? response : copyOf(response);
     assignSlot(this.value, this);
-    this.#ctx = ctx;
-  }
-
-  get onPipe(): (() => void) | undefined {
-    const ctx = this.#ctx;
-    return ctx && (() => void nextTurn().then(() => this.#refuseIfAwaited(ctx)));
+    // The function is named before it is assigned, for the reason at the top of patches.ts.
+    const onPipe = (): void => void nextTurn().then(() => this.#refuseIfAwaited(ctx));
+    this.onPipe = onPipe;
   }
 
   /** The detour that middleware has asked for since the last call, if any. `body` is what it has left in `ctx.body`. */
@@ -50,7 +47,7 @@ export class WaitingBody implements Slot {
 
   /** A shared response outlives the request, and must not keep it in memory. */
   release(): void {
-    this.#ctx = undefined;
+    this.onPipe = undefined;
     this.standIn = undefined;
   }
 

@@ -15,8 +15,7 @@ export class HeaderChanges {
   /** Cookies are added to those that the response had. Any other header is replaced. */
   set(headers: HeaderFields): void {
     const cookies = this.#before['set-cookie'];
-    for (const name of Object.keys(headers)) {
-      const given = headers[name] ?? [];
+    for (const [name, given] of Object.entries(headers)) {
       let value = typeof given === 'string' ? given : [...given];
       if (cookies !== undefined && /^set-cookie$/i.test(name)) value = [cookies, value].flat();
       this.#res.setHeader(name, value);
