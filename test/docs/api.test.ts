@@ -8,6 +8,7 @@ import * as deploy from '../../lib/deploy.js';
 import * as main from '../../lib/index.js';
 import * as s3 from '../../lib/s3.js';
 import * as testing from '../../lib/testing.js';
+import { anchorOf } from '../helpers/examples.js';
 
 const page = await readFile('docs/api.md', 'utf8');
 
@@ -16,11 +17,6 @@ const sections = new Map<string, string>();
 for (const section of page.split(/^#+ /m).slice(1)) {
   const endOfHeading = section.indexOf('\n');
   sections.set(anchorOf(section.slice(0, endOfHeading)), section.slice(endOfHeading).trim());
-}
-
-function anchorOf(heading: string): string {
-  const words = heading.toLowerCase().replace(/[^\w -]/g, '');
-  return words.replaceAll(' ', '-');
 }
 
 /** The rows of a section's table, and of the sections that its sentence "It takes ..." links to. */

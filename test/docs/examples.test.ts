@@ -3,7 +3,7 @@ import { mkdir, readdir, readFile, writeFile } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import test from 'ava';
 import { clientOf } from '../helpers/client.js';
-import { compile, examplesFolder, examplesOf, KOA_PAGES, PAGES } from '../helpers/examples.js';
+import { anchorOf, compile, examplesFolder, examplesOf, KOA_PAGES, PAGES } from '../helpers/examples.js';
 import { freePort, launch } from '../helpers/programs.js';
 
 test('every TypeScript example compiles under strict', async (t) => {
@@ -69,13 +69,7 @@ test("the README's example runs, alone and with offloading", async (t) => {
 });
 
 test('every link leads to a file and a heading', async (t) => {
-  const anchorsOf = (text) =>
-    text.match(/^#+ .*/gm).map((line) =>
-      line
-        .replace(/^#+ |[^\w -]/g, '')
-        .replaceAll(' ', '-')
-        .toLowerCase(),
-    );
+  const anchorsOf = (text) => text.match(/(?<=^#+ ).*/gm).map(anchorOf);
   for (const page of PAGES) {
     for (const [link, path, anchor] of (await readFile(page, 'utf8')).matchAll(
       /\]\(([\w./-]*)(?:#([\w-]+))?\)/g,

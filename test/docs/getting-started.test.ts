@@ -4,6 +4,7 @@ import { mkdir, readFile, symlink, writeFile } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import { promisify } from 'node:util';
 import test from 'ava';
+import { blocksOf } from '../helpers/examples.js';
 import { folder } from '../helpers/files.js';
 import { freePort, launch, testWith } from '../helpers/programs.js';
 import { useStore } from '../helpers/s3.js';
@@ -11,9 +12,6 @@ import { useStore } from '../helpers/s3.js';
 const page = await readFile('docs/getting-started.md', 'utf8');
 const newBucket = useStore(test, 'minio');
 const ROUTES = 'app.use(router.routes());';
-
-const blocksOf = (text, language) =>
-  [...text.matchAll(new RegExp(`^\`\`\`${language}\n(.*?)^\`\`\``, 'gms'))].map((block) => block[1]);
 
 /** Links the packages that a part of the page installs, so that the app can import no others. */
 async function install(text, cwd) {

@@ -14,10 +14,21 @@ export const PAGES = [
 /** The examples of docs/frameworks.md need packages of their own, so .ci/frameworks compiles and runs them. */
 export const KOA_PAGES = PAGES.filter((page) => page !== 'docs/frameworks.md');
 
+/** The anchor of a heading, which is given without its leading `#`. */
+export function anchorOf(heading) {
+  const words = heading.toLowerCase().replace(/[^\w -]/g, '');
+  return words.replaceAll(' ', '-');
+}
+
+/** The code blocks of Markdown text in one language. */
+export function blocksOf(text, language) {
+  const blocks = text.matchAll(/^```(\w+)\n(.*?)^```/gms);
+  return [...blocks].filter((block) => block[1] === language).map((block) => block[2]);
+}
+
 /** The examples of a page in one language. */
 export async function examplesOf(page, language = 'ts') {
-  const blocks = (await readFile(page, 'utf8')).matchAll(/^```(\w+)\n(.*?)^```/gms);
-  return [...blocks].filter((block) => block[1] === language).map((block) => block[2]);
+  return blocksOf(await readFile(page, 'utf8'), language);
 }
 
 export async function exampleWith(page, marker, language = 'ts') {
