@@ -25,18 +25,26 @@ export class AsyncContext {
   }
 }
 
-const makers = new HiddenField<{ context: AsyncContext | undefined }>();
+/** Gives out the context that made a download, once. Its field is private, so freezing the download leaves it alone. */
+class Maker {
+  #context: AsyncContext | undefined = new AsyncContext();
+
+  take(): AsyncContext | undefined {
+    const context = this.#context;
+    this.#context = undefined;
+    return context;
+  }
+}
+
+const makers = new HiddenField<Maker>();
 
 /** A route may return a download instead of assigning it. We then meet it only after the route's context has ended. */
 export function rememberMaker(download: object): void {
-  makers.set(download, { context: new AsyncContext() });
+  makers.set(download, new Maker());
 }
 
 /** The context that made a download, unless it is shared between requests: made before `mark`, or taken already. */
 export function takeMaker(download: object, mark: number): AsyncContext | undefined {
-  const maker = makers.get(download);
-  if (!maker) return undefined;
-  const { context } = maker;
-  maker.context = undefined;
+  const context = makers.get(download)?.take();
   return context?.isSince(mark) ? context : undefined;
 }

@@ -5,7 +5,7 @@ import { buffer } from 'node:stream/consumers';
 import { pipeline as pipelineAsync } from 'node:stream/promises';
 import { createGzip, gunzipSync } from 'node:zlib';
 import test from 'ava';
-import { DownloadResponse, downloads, downloadView } from '../../lib/index.js';
+import { DownloadResponse, downloads, downloadView, VirtualFile } from '../../lib/index.js';
 import { afterwards, KOAS, serve, serveOn } from '../helpers/app.js';
 import { until } from '../helpers/client.js';
 import { plainFile } from '../helpers/files.js';
@@ -170,3 +170,18 @@ for (const [kind, derive] of Object.entries({
     t.deepEqual(await Promise.all(responses), users);
   });
 }
+
+test('a response that is frozen in depth can be shared', async (t) => {
+  const freeze = (value) => {
+    if (typeof value !== 'object' || value === null || Object.isFrozen(value)) return value;
+    Object.freeze(value);
+    for (const key of Reflect.ownKeys(value)) freeze(value[key]);
+    return value;
+  };
+  const shared = freeze(new DownloadResponse(new VirtualFile('hello', { name: 'a' })));
+  const app = await serve(
+    t,
+    downloadView(() => shared),
+  );
+  t.like(await Promise.all([app.get(), app.get()]), [{ text: 'hello' }, { text: 'hello' }]);
+});
