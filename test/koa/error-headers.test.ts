@@ -120,3 +120,16 @@ test('no cache may keep a 412 or a 416', async (t) => {
   t.like(await app.get('/', { 'if-match': '"other"' }), { status: 412, headers });
   t.like(await app.get('/', { range: 'bytes=99-' }), { status: 416, headers });
 });
+
+test('no cache may keep a 416 of a route that has set only Expires', async (t) => {
+  const expiring = beforehand((ctx) => ctx.set('Expires', 'Fri, 01 Jan 2100 00:00:00 GMT'));
+  const app = await serve(
+    t,
+    expiring,
+    downloadView(() => plainFile('hello')),
+  );
+  t.like(await app.get('/', { range: 'bytes=99-' }), {
+    status: 416,
+    headers: { 'cache-control': 'no-store' },
+  });
+});
