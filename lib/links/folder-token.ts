@@ -6,7 +6,6 @@ import { hasSignature, signatureOf, type Secret } from './signature.js';
 
 const PLACEHOLDER = ':token';
 const TOKEN = /^(\d{1,16})\.(\d{1,4})\.([\w-]{43})$/;
-// A request may name its host too. Koa would take the end of a malformed host for the beginning of the path.
 const ORIGIN_AND_PATH = /^(https?:\/\/(?:[\p{L}\w.-]+|\[[\da-f:.]+\])(?::\d+)?)?(\/.*)$/isu;
 
 /** Replaces `:token` with a token that holds until `expiry`, in milliseconds since 1970. The result ends in a slash. */
@@ -34,11 +33,8 @@ export function signFolderUrl(given: string | URL, expiry: number, secret: Secre
   return `${origin}/${segments.join('/')}/`;
 }
 
-/** The expiry of a request's target, or `undefined` unless it names a file in a folder that a secret has signed. */
-export function folderExpiryOf(target: string, secrets: readonly Secret[]): number | undefined {
-  const [, , path = ''] = ORIGIN_AND_PATH.exec(target.replace(/\?.*/s, '')) ?? [];
-  // No browser sends these bare. Koa would cut the path at a #, and trim some of the others from its end.
-  if (/[^\x21-\x7e]|#/.test(path)) return undefined;
+/** The expiry of a request's path, or `undefined` unless it names a file in a folder that a secret has signed. */
+export function folderExpiryOf(path: string, secrets: readonly Secret[]): number | undefined {
   const names = path.slice(1).split('/').map(nameOf);
   if (!names.every((name) => name !== undefined)) return undefined;
 

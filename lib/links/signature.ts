@@ -1,20 +1,22 @@
 // The format of a signed link. Links outlive releases, so what is signed here must never change.
 import { createHmac, timingSafeEqual } from 'node:crypto';
 import { decodeSegment, parseHttpUrl } from '../http/url.js';
+import type { Target } from './request-target.js';
 
 export type Secret = string | Uint8Array;
 
 /** `URL` can parse a path only against a base. This one is taken off again. */
 const BASE = new URL('http://relative.invalid');
+const ORIGIN = /^\s*https?:[/\\]*[^/\\?#]*/i;
+/** Control characters, a space at the end, and a % that begins no escape. Each is to stand for itself. */
+const DROPPED_OR_MISREAD = /[\x00-\x1f]| $|%(?![\da-f]{2})/gi;
+const DOT_SEGMENT = /^(?:\.|%2e){1,2}$/i;
+const SEGMENT_TAKEN_FOR_HOST = /^\/(?:\\|\/[/\\])/;
 
 /** Adds an expiry, in milliseconds since 1970, and a signature. The result is encoded as a browser would send it. */
 export function signUrl(given: string | URL, expiry: number, secret: Secret): string {
-  // A % that begins no escape is taken literally.
-  const text = String(given).replace(/%(?![\da-f]{2})/gi, '%25');
-  const url = parseHttpUrl(text, text.startsWith('/') ? BASE : undefined);
-  if (!url) {
-    throw new TypeError('sign: "url" must be a path that starts with a slash, or an http or https URL');
-  }
+  const text = String(given);
+  const url = parseWithoutLoss(text);
   if (url.searchParams.has('expires') || url.searchParams.has('signature')) {
     throw new TypeError('sign: the URL already has an "expires" or "signature" parameter');
   }
@@ -22,19 +24,32 @@ export function signUrl(given: string | URL, expiry: number, secret: Secret): st
   url.search += `&signature=${signatureOf(messageOf(url.pathname, url.searchParams), secret)}`;
   if (!text.startsWith('/')) return url.href;
   const isSchemeRelative = url.host !== BASE.host;
-  if (isSchemeRelative) return url.href.slice(url.protocol.length);
-  const path = url.href.slice(BASE.origin.length);
-  // A path that begins with two slashes would name a host. A browser removes the `/.` again.
-  return path.startsWith('//') ? `/.${path}` : path;
+  return url.href.slice(isSchemeRelative ? url.protocol.length : BASE.origin.length);
+}
+
+/** `URL` tidies what it parses. A name may come from a client, and tidying it would make a link to another file. */
+function parseWithoutLoss(text: string): URL {
+  const [origin = ''] = ORIGIN.exec(text) ?? [];
+  const encoded = origin + text.slice(origin.length).replace(DROPPED_OR_MISREAD, encodeURIComponent);
+  const url = parseHttpUrl(encoded, text.startsWith('/') ? BASE : undefined);
+  if (!url) {
+    throw new TypeError('sign: "url" must be a path that starts with a slash, or an http or https URL');
+  }
+  const [beforeQuery = ''] = encoded.split(/[?#]/, 1);
+  if (beforeQuery.split(/[/\\]/).some((segment) => DOT_SEGMENT.test(segment))) {
+    throw new TypeError('sign: "url" must have no "." or ".." segment');
+  }
+  if (SEGMENT_TAKEN_FOR_HOST.test(encoded)) {
+    throw new TypeError('sign: "url" must begin with one slash, or with two and a host');
+  }
+  return url;
 }
 
 /** The expiry of a request's target, or `undefined` unless one of the secrets has signed it. */
-export function expiryOf(target: string, secrets: readonly Secret[]): number | undefined {
-  // `URL` is not used, because it resolves dot segments and routers do not. No browser sends a bare # or \.
-  const [, path, search] = /^(?:https?:\/\/[^/]*)?(\/[^?#\\]*)(\?[^#]*)$/.exec(target) ?? [];
-  const query = new URLSearchParams(search);
+export function expiryOf({ path, query: search }: Target, secrets: readonly Secret[]): number | undefined {
+  const query = new URLSearchParams(`?${search}`);
   const [signature, ...others] = query.getAll('signature');
-  if (path === undefined || signature === undefined || others.length > 0) return undefined;
+  if (signature === undefined || others.length > 0) return undefined;
   query.delete('signature');
 
   return hasSignature(messageOf(path, query), signature, secrets) ? Number(query.get('expires')) : undefined;

@@ -15,6 +15,7 @@ import { prepareErrorResponse } from '../koa/error-response.js';
 import { noteFolderLink } from '../koa/folder-link.js';
 import { replaceQuery } from '../koa/patches.js';
 import { folderExpiryOf, signFolderUrl } from './folder-token.js';
+import { readTarget, type Target } from './request-target.js';
 import { signedVersions, TRACKING_PARAMS } from './tracking-params.js';
 import { expiryOf, signUrl, type Secret } from './signature.js';
 
@@ -44,7 +45,10 @@ export interface SignedLinksOptions {
 
 /** Creates and checks links that work without a login until they expire. */
 export interface SignedLinks {
-  /** Adds `expires` and `signature` to a URL or a path. The path must be the one that the app will receive. */
+  /**
+   * Adds `expires` and `signature` to a URL or a path. The path must be the one that the app will receive. It throws
+   * a `TypeError` for a `.` or `..` segment, which would make a link to another file.
+   */
   readonly sign: (url: string | URL, options?: SignOptions) => string;
   /** Middleware that answers 403 unless the request's URL is signed, unchanged and not expired. */
   readonly verify: PortableMiddleware;
@@ -125,17 +129,16 @@ export function signedLinks(options: SignedLinksOptions): SignedFolderLinks {
       return signFolderUrl(url, expiry, secrets[0]);
     },
     verifyFolder(ctx: ParameterizedContext, next) {
-      const expiry = folderExpiryOf(ctx.originalUrl, secrets);
+      const expiry = folderExpiryOf(targetOf(ctx).path, secrets);
       if (expiry === undefined) refuseInvalid(ctx);
       refuseIfExpired(ctx, expiry);
       noteFolderLink(ctx.req, expiry);
       return next();
     },
     verify(ctx: ParameterizedContext, next) {
-      // koa-mount takes its prefix off `ctx.url`, so the original is used.
-      const [, path = '', query = ''] = /^([^?]*)\?(.*)$/s.exec(ctx.originalUrl) ?? [];
+      const { path, query } = targetOf(ctx);
       for (const signed of signedVersions(query, ignoreParams)) {
-        const expiry = expiryOf(`${path}?${signed}`, secrets);
+        const expiry = expiryOf({ path, query: signed }, secrets);
         if (expiry === undefined) continue;
         refuseIfExpired(ctx, expiry);
         if (signed !== query) replaceQuery(ctx, signed);
@@ -155,6 +158,11 @@ function expiryFrom(owner: string, given: SignOptions): number | undefined {
   );
   if (expiresAt && expiresIn) throw new TypeError(`${owner}: give "expiresIn" or "expiresAt", not both`);
   return expiresIn ? Date.now() + 1000 * expiresIn : expiresAt?.getTime();
+}
+
+// koa-mount takes its prefix off `ctx.url`, so the original is used.
+function targetOf(ctx: Context): Target {
+  return readTarget(ctx.originalUrl) ?? refuseInvalid(ctx);
 }
 
 function refuseIfExpired(ctx: Context, expiry: number): void {

@@ -5,7 +5,6 @@ import fc from 'fast-check';
 import Koa from 'koa';
 import mount from 'koa-mount';
 import { DownloadResponse, downloads, signedLinks } from '../../lib/index.js';
-import { expiryOf } from '../../lib/links/signature.js';
 import { serve } from '../helpers/app.js';
 import { until } from '../helpers/client.js';
 import { plainFile } from '../helpers/files.js';
@@ -54,7 +53,7 @@ test('any change is 403', async (t) => {
 
 test('a link expires, by default after 300 seconds', async (t) => {
   const before = Date.now();
-  const expiry = expiryOf(links.sign('/a'), [OLD]);
+  const expiry = Number(/expires=(\d+)/.exec(links.sign('/a'))[1]);
   t.true(expiry >= before + 300_000 && expiry <= Date.now() + 300_000);
   const app = await guarded(t);
   const link = links.sign('/a', { expiresIn: 1 });
@@ -86,12 +85,16 @@ test('works under koa-mount and a router prefix, for names as a browser sends th
   t.is((await app.get(`/api${links.sign('/v1/a')}`)).status, 403);
 });
 
-test('whatever is signed verifies as a browser would request it, on the same host', (t) =>
-  forAll(t, [anyText.filter((text) => !/^\s*[/\\]/.test(text)), fc.boolean()], (text, hasQuery) => {
+test('whatever is signed verifies as a browser would request it, on the same host', async (t) => {
+  const app = await guarded(t);
+  const hasDotSegment = (text) => /(?:^|[/\\])\.\.?(?:$|[/\\?#])/.test(text);
+  const texts = anyText.filter((text) => !/^[/\\]/.test(text) && !hasDotSegment(text));
+  await forAll(t, [texts, fc.boolean()], async (text, hasQuery) => {
     const url = new URL(links.sign(`/${text}${hasQuery ? `?${text}` : ''}`), 'https://app.test');
     assert.equal(url.host, 'app.test');
-    assert(expiryOf(url.pathname + url.search, [OLD]) > Date.now());
-  }));
+    assert.equal((await app.get(url.pathname + url.search)).status, 200);
+  });
+});
 
 test('wrong set-up is refused, and no secret is shown', (t) => {
   for (const secrets of [undefined, [], OLD, ['tooshort'], [OLD, undefined]]) {
