@@ -7,8 +7,8 @@ import type { DownloadResponse } from '../response/download-response.js';
 import { copyOf } from '../response/with-options.js';
 import { isWebStream } from '../streams/given-stream.js';
 import { nextTurn } from '../timers.js';
+import { assignedBody } from './answer.js';
 import type { Context } from './context.js';
-import { assignedBody } from './patches.js';
 
 /** The bytes go into `entry`, and `exit` becomes the body. They are one stream if middleware only listens. */
 export interface Detour {

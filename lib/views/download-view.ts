@@ -4,9 +4,9 @@ import { aFunction, checkValue } from '../check-options.js';
 import { codeOf, DownloadError, FileNotFoundError } from '../errors.js';
 import { isFileSource, type DownloadFile, type FileSource } from '../files/file-source.js';
 import type { Loose } from '../files/file-info.js';
+import { isAnswered } from '../koa/answer.js';
 import type { Context, PortableMiddleware } from '../koa/context.js';
 import { prepareErrorResponse } from '../koa/error-response.js';
-import { isAnswered } from '../koa/patches.js';
 import { RequestState } from '../koa/request-state.js';
 import {
   checkDownloadOptions,
