@@ -1,13 +1,7 @@
 import type { ServerResponse } from 'node:http';
-import { isRecord } from '../check-options.js';
 import { joinField } from '../http/header-fields.js';
 
 const EXPOSED = ['Content-Disposition', 'Content-Range', 'Accept-Ranges', 'ETag'];
-
-type Field = [name: string, value: unknown];
-
-/** The CORS headers that each error had when we first saw it. They are the app's, and hold for every request. */
-const ownCorsHeaders = new WeakMap<Error, readonly Field[]>();
 
 /** Lets a cross-origin `fetch()` read the file name and resume, if the app's CORS middleware allows the origin. */
 export function exposeHeaders(res: ServerResponse): void {
@@ -17,40 +11,4 @@ export function exposeHeaders(res: ServerResponse): void {
     (name) => !listed.some((other) => other.toLowerCase() === name.toLowerCase()),
   );
   res.setHeader('Access-Control-Expose-Headers', [...listed, ...missing].join(', '));
-}
-
-/**
- * Koa answers an error with only the headers in `error.headers`. CORS middleware adds its own there, but it does
- * not see our error if it is mounted below us.
- */
-export function keepCorsHeaders(error: Error, res: ServerResponse): void {
-  replaceCorsHeaders(error, Object.entries(res.getHeaders()).filter(isCors));
-}
-
-/** A source may throw one error object for many requests, so one request's headers must not stay on it. */
-export function dropCorsHeaders(error: Error): void {
-  replaceCorsHeaders(error, []);
-}
-
-function replaceCorsHeaders(error: Error & { headers?: unknown }, added: readonly Field[]): void {
-  const { headers = {} } = error;
-  // The error of an HTTP client may hold that client's own kind of headers, such as the `Headers` of fetch.
-  if (!isPlainObject(headers)) return;
-  const fields = Object.entries(headers);
-  const own = ownCorsHeaders.get(error) ?? fields.filter(isCors);
-  ownCorsHeaders.set(error, own);
-  if (added.length === 0 && !fields.some(isCors)) return;
-  const others = fields.filter((field) => !isCors(field));
-  Reflect.set(error, 'headers', Object.fromEntries([...others, ...added, ...own]));
-}
-
-function isCors([name]: Field): boolean {
-  return /^(?:access-control-|vary$)/i.test(name);
-}
-
-// The prototype is not compared with `Object.prototype`, because Jest runs code in another realm.
-function isPlainObject(value: unknown): value is Record<string, unknown> {
-  if (!isRecord(value)) return false;
-  const prototype: unknown = Object.getPrototypeOf(value);
-  return prototype === null || Object.getPrototypeOf(prototype) === null;
 }

@@ -1,7 +1,7 @@
 // The app's error handler, or Koa's own, writes the response to an error. This file sees to two of its headers.
 import { isError } from '../errors.js';
 import type { Context } from './context.js';
-import { dropCorsHeaders, keepCorsHeaders } from './cors.js';
+import { dropCorsHeaders, keepCorsHeaders } from './error-cors.js';
 import { filterErrors, watchHeaders } from './patches.js';
 
 /** Call it before throwing an error that answers a request for a file. */
@@ -22,9 +22,11 @@ export function prepareErrorResponse(ctx: Context, error: unknown): void {
   });
 }
 
-// A shared cache such as Varnish would give one user's 404 to the next user, whose file exists. The header is set
-// last, because the app may yet catch the error and send something else, or choose a Cache-Control for the error.
-function forbidCaching({ res }: Context): void {
+/**
+ * A shared cache such as Varnish would give one user's 404 to the next user, whose file exists. The header is set
+ * last, because the app may yet catch the error and send something else, or choose a Cache-Control for the error.
+ */
+export function forbidCaching({ res }: Context): void {
   const meantForTheFile = res.getHeader('Cache-Control');
   watchHeaders(res, {
     before(status) {
