@@ -1,35 +1,61 @@
-import type { OutgoingHttpHeaders, ServerResponse } from 'node:http';
+import type { OutgoingHttpHeader, ServerResponse } from 'node:http';
 import type { HeaderFields } from '../http/header-fields.js';
+
+interface Change {
+  readonly name: string;
+  readonly added: readonly string[];
+  readonly replaced: readonly string[];
+}
 
 /** Sets response headers in a way that can be undone. */
 export class HeaderChanges {
   readonly #res: ServerResponse;
-  readonly #before: OutgoingHttpHeaders;
-  readonly #written: [name: string, value: string | string[]][] = [];
+  readonly #changes: Change[] = [];
 
   constructor(res: ServerResponse) {
     this.#res = res;
-    this.#before = res.getHeaders();
   }
 
-  /** Cookies are added to those that the response had. Any other header is replaced. */
+  /** Cookies are added to those that the response has. Any other header is replaced. */
   set(headers: HeaderFields): void {
-    const cookies = this.#before['set-cookie'];
-    for (const [name, given] of Object.entries(headers)) {
-      let value = typeof given === 'string' ? given : [...given];
-      if (cookies !== undefined && /^set-cookie$/i.test(name)) value = [cookies, value].flat();
-      this.#res.setHeader(name, value);
-      this.#written.push([name, value]);
+    for (const [name, value] of Object.entries(headers)) {
+      const before = linesOf(this.#res.getHeader(name));
+      const added = linesOf(value);
+      const isCookie = /^set-cookie$/i.test(name);
+      this.#setLines(name, isCookie ? [...before, ...added] : added);
+      this.#changes.push({ name, added, replaced: isCookie ? [] : before });
     }
   }
 
-  /** Restores every header, except those that other middleware has changed since. */
+  /** Restores every header, except those that other middleware has replaced since. Lines that it has added stay. */
   undo(): void {
-    for (const [name, value] of this.#written.splice(0)) {
-      if (String(this.#res.getHeader(name)) !== String(value)) continue;
-      const before = this.#before[name.toLowerCase()];
-      if (before === undefined) this.#res.removeHeader(name);
-      else this.#res.setHeader(name, before);
+    for (const { name, added, replaced } of this.#changes.splice(0).reverse()) {
+      const current = linesOf(this.#res.getHeader(name));
+      const others = without(current, added);
+      const isReplacedSince = added.length > 0 && others.length === current.length;
+      if (!isReplacedSince) this.#setLines(name, [...replaced, ...others]);
     }
   }
+
+  // Node keeps the array that it is given, and the `cookies` package changes that in place, so it gets a copy.
+  #setLines(name: string, lines: readonly string[]): void {
+    const [first] = lines;
+    if (first === undefined) this.#res.removeHeader(name);
+    else this.#res.setHeader(name, lines.length === 1 ? first : [...lines]);
+  }
+}
+
+function linesOf(value: OutgoingHttpHeader | readonly string[] | undefined): string[] {
+  if (value === undefined) return [];
+  return typeof value === 'object' ? [...value] : [String(value)];
+}
+
+/** Removes each unwanted line once, because other middleware may have set an equal one. */
+function without(lines: readonly string[], unwanted: readonly string[]): string[] {
+  const rest = [...lines];
+  for (const line of unwanted) {
+    const index = rest.lastIndexOf(line);
+    if (index >= 0) rest.splice(index, 1);
+  }
+  return rest;
 }
