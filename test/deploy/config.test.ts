@@ -6,20 +6,19 @@ import { config } from '../../lib/deploy.js';
 import { downloadView, LocalFile } from '../../lib/index.js';
 import { pathOf, serve } from '../helpers/app.js';
 import { folder } from '../helpers/files.js';
-import { front, FRONTS, nginxWith } from '../helpers/front.js';
+import { expectOnlyOffloads, front, FRONTS, nginxWith } from '../helpers/front.js';
 import { testWith, which } from '../helpers/programs.js';
 
 const BASIC = { mediaRoot: '/srv/files', mediaUrl: '/protected', upstream: '127.0.0.1:8000' };
-
-const unreadByNode = (t, root) =>
-  downloadView((ctx) => Object.assign(new LocalFile(pathOf(ctx), { root }), { open: () => t.fail() }));
 
 for (const [server, { packages, offload }] of Object.entries(FRONTS)) {
   testWith(...packages)(`${server}: folders with spaces, quotes and signs come out right`, async (t) => {
     const name = `my "files" it's; #1 é \`x\` [*]`;
     const top = await folder(t, { [`${name}/a.txt`]: 'hello', [`run ${name}/keep`]: '' });
     const root = join(top, name);
-    const app = await serve(t, offload({ mediaRoot: root }), unreadByNode(t, root));
+    const view = downloadView((ctx) => new LocalFile(pathOf(ctx), { root }));
+    const app = await serve(t, offload({ mediaRoot: root }), view);
+    expectOnlyOffloads(t, app);
     const site = await front(t, server, app, {
       mediaRoot: `${root}/`,
       runDir: join(top, `run ${name}`),

@@ -7,7 +7,7 @@ import test from 'ava';
 import { DownloadResponse, downloadView, FileSystemStorage, LocalFile, ZipFile } from '../../lib/index.js';
 import { serve } from '../helpers/app.js';
 import { folder, MODIFIED } from '../helpers/files.js';
-import { front, FRONTS, nginxWith } from '../helpers/front.js';
+import { expectOnlyOffloads, front, FRONTS, nginxWith } from '../helpers/front.js';
 import { testWith } from '../helpers/programs.js';
 
 // These two words have one length and one CRC-32.
@@ -152,14 +152,16 @@ test('folders whose real names are not UTF-8 are served, and kept apart', async 
   );
 });
 
-/** An app that offloads every download. It cannot read a file, so every byte comes from the proxy. */
+/** An app that offloads every download. Every byte must come from the proxy. */
 async function offloading(t, server, optionsOf?) {
   const mediaRoot = await twins(t);
   const view = viewOf((user) => {
-    const file = Object.assign(SOURCES['one root'](mediaRoot, user), { open: () => t.fail() });
+    const file = SOURCES['one root'](mediaRoot, user);
     return new DownloadResponse(file, optionsOf?.(user));
   });
-  return { mediaRoot, app: await serve(t, FRONTS[server].offload({ mediaRoot }), view) };
+  const app = await serve(t, FRONTS[server].offload({ mediaRoot }), view);
+  expectOnlyOffloads(t, app);
+  return { mediaRoot, app };
 }
 
 async function behind(t, server, optionsOf?) {

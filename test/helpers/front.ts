@@ -31,6 +31,16 @@ export const FRONTS = {
   },
 };
 
+/** Whether the outcome of a download shows that Node has sent the file, or a part of it. */
+export const isSentByNode = ({ result }) => result === 'completed' || result === 'partial';
+
+/** Fails the test if Node sends a file of this app. */
+export function expectOnlyOffloads(t, { app }) {
+  app.on('download', (outcome, ctx) => {
+    if (isSentByNode(outcome)) t.fail(`Node sent ${ctx.url}`);
+  });
+}
+
 /** Runs a real server on the config that `write(port, runDir)` gives, until the test ends. */
 export async function runServer(t, server, write) {
   const [runDir, port] = [await folder(t), await freePort()];

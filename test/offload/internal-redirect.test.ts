@@ -3,7 +3,7 @@ import { DownloadResponse, downloadView, internalRedirect, LocalFile } from '../
 import { afterwards, pathOf, serve, urlPath } from '../helpers/app.js';
 import { savedName } from '../helpers/client.js';
 import { AWKWARD_FILES, folder, nameOnSaving } from '../helpers/files.js';
-import { runServer } from '../helpers/front.js';
+import { expectOnlyOffloads, runServer } from '../helpers/front.js';
 import { testWith } from '../helpers/programs.js';
 
 const test = testWith('apache2', 'libapache2-mod-wsgi-py3');
@@ -18,11 +18,8 @@ const OPTIONS = {
 /** Apache with mod_wsgi in daemon mode, on the piece of config that the manual gives. */
 async function behindWsgi(t) {
   const root = await folder(t, AWKWARD_FILES);
-  const opened = [];
   const view = downloadView((ctx) => {
     const file = new LocalFile(pathOf(ctx), { root });
-    const open = file.open.bind(file);
-    file.open = (options) => (opened.push(ctx.url), open(options));
     return new DownloadResponse(file, OPTIONS[ctx.querystring]);
   });
   const deny = afterwards((ctx) => ctx.querystring === 'denied' && (ctx.status = 403));
@@ -47,11 +44,12 @@ async function behindWsgi(t) {
       SetEnv relay.upstream 127.0.0.1:${app.port}
       ${piece.replaceAll('/var/www/files', root)}`;
   });
-  return { site, opened };
+  return { site, app };
 }
 
 test('files arrive byte for byte under their names, and resume', async (t) => {
-  const { site, opened } = await behindWsgi(t);
+  const { site, app } = await behindWsgi(t);
+  expectOnlyOffloads(t, app);
   for (const [name, content] of Object.entries(AWKWARD_FILES)) {
     const { text, headers } = await site.get(urlPath(name));
     t.deepEqual([text, savedName(headers['content-disposition'] ?? '')], [content, nameOnSaving(name)]);
@@ -67,7 +65,6 @@ test('files arrive byte for byte under their names, and resume', async (t) => {
     await site.get('/what?renamed', { range: 'bytes=5-', 'if-unmodified-since': headers['last-modified'] }),
     { status: 206, text: '<what>' },
   );
-  t.deepEqual(opened, []);
 });
 
 test('the alias is closed, and a denied request learns nothing', async (t) => {

@@ -2,19 +2,18 @@ import { downloadView, LocalFile, VirtualFile, xAccelRedirect } from '../../lib/
 import { pathOf, serve, urlPath } from '../helpers/app.js';
 import { savedName, until } from '../helpers/client.js';
 import { AWKWARD_FILES, folder, nameOnSaving, noise } from '../helpers/files.js';
-import { nginxWith } from '../helpers/front.js';
+import { expectOnlyOffloads, nginxWith } from '../helpers/front.js';
 import { testWith } from '../helpers/programs.js';
 
 const test = testWith('nginx');
 const BIG = noise(300_000);
 
-/** The least config that works. The app cannot read a file, so every byte comes from nginx. */
+/** The least config that works. Every byte must come from nginx. */
 async function behindNginx(t, ...outer) {
   const root = await folder(t, { ...AWKWARD_FILES, 'big.bin': BIG });
-  const view = downloadView((ctx) =>
-    Object.assign(new LocalFile(pathOf(ctx), { root }), { open: () => t.fail() }),
-  );
+  const view = downloadView((ctx) => new LocalFile(pathOf(ctx), { root }));
   const app = await serve(t, ...outer, xAccelRedirect({ mediaRoot: root, mediaUrl: '/protected' }), view);
+  expectOnlyOffloads(t, app);
   return nginxWith(
     t,
     `location /protected/ { internal; alias ${root}/; } location / { proxy_pass ${app.url}; }`,

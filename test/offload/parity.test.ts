@@ -6,9 +6,9 @@ import cors from '@koa/cors';
 import ava from 'ava';
 import { DownloadResponse, downloadView, LocalFile, VirtualFile } from '../../lib/index.js';
 import { afterwards, pathOf, serve, urlPath } from '../helpers/app.js';
-import { partsOf, savedName } from '../helpers/client.js';
+import { partsOf, savedName, until } from '../helpers/client.js';
 import { AWKWARD_FILES, folder, MODIFIED, nameOnSaving, noise } from '../helpers/files.js';
-import { front, FRONTS } from '../helpers/front.js';
+import { front, FRONTS, isSentByNode } from '../helpers/front.js';
 import { testWith } from '../helpers/programs.js';
 
 const BIG = noise(300_000);
@@ -36,14 +36,11 @@ for (const way of ['app', ...Object.keys(FRONTS)]) {
     const root = await folder(t, FILES);
     // Apache does not trust the date of a file that is less than a minute old.
     await utimes(join(root, 'big.bin'), MODIFIED, MODIFIED);
-    const opened = new Set();
     const view = downloadView((ctx) => {
       if (ctx.path === '/broken') {
         return new VirtualFile(broken, { name: 'a', size: ctx.querystring ? 200_000 : undefined });
       }
       const file = new LocalFile(pathOf(ctx), { root });
-      const open = file.open.bind(file);
-      file.open = (options) => (opened.add(pathOf(ctx)), open(options));
       return new DownloadResponse(file, OPTIONS[ctx.querystring]);
     });
     const deny = afterwards((ctx) => ctx.querystring === 'denied' && (ctx.status = 403));
@@ -54,21 +51,26 @@ for (const way of ['app', ...Object.keys(FRONTS)]) {
       ...(way === 'app' ? [] : [FRONTS[way].offload({ mediaRoot: root })]),
       view,
     );
-    return { app, root, opened, site: way === 'app' ? app : await front(t, way, app, { mediaRoot: root }) };
+    return { app, root, site: way === 'app' ? app : await front(t, way, app, { mediaRoot: root }) };
   }
 
   test(`${way}: every name gives its own bytes, under its name`, async (t) => {
-    const { app, site, opened } = await start(t);
+    const { app, site } = await start(t);
+    const firstOutcomes = new Map();
+    app.app.on('download', (outcome, ctx) => {
+      if (ctx.querystring === 'first') firstOutcomes.set(pathOf(ctx), outcome);
+    });
     for (const [name, content] of Object.entries(AWKWARD_FILES)) {
       const type = (await site.head(urlPath(name))).headers['content-type'];
-      const { text, headers } = await site.get(urlPath(name));
+      const { text, headers } = await site.get(`${urlPath(name)}?first`);
+      await until(() => firstOutcomes.has(name));
       t.deepEqual([text, savedName(headers['content-disposition'])], [content, nameOnSaving(name)]);
       t.like(headers, {
         'content-type': type,
         'cache-control': 'private, no-cache',
         'x-content-type-options': 'nosniff',
       });
-      t.is(opened.has(name), KEPT[way]?.test(name) ?? false, `who sent ${name}`);
+      t.is(isSentByNode(firstOutcomes.get(name)), KEPT[way]?.test(name) ?? false, `who sent ${name}`);
       t.is(type, (await app.head(urlPath(name))).headers['content-type']);
       const inline = (await site.get(`${urlPath(name)}?inline`)).headers;
       t.is(inline['content-security-policy'], name.endsWith('.html') ? 'sandbox' : undefined);
