@@ -63,8 +63,20 @@ for (const [code, server, spoil] of [
   ['file-not-found', 'nginx', { edit: (text) => text.replace(/(alias ".*)\/"/, '$1"') }],
   ['internal-location-public', 'nginx', { edit: (text) => text.replace('internal;', '') }],
   ['ranges-broken', 'nginx', { edit: inLocation('max_ranges 0;') }],
-  ['revalidation-broken', 'nginx', { edit: inLocation('etag off; if_modified_since off;') }],
+  [
+    'revalidation-broken',
+    'nginx',
+    { app: { checkFile: false }, edit: inLocation('etag off; if_modified_since off;') },
+  ],
   ['nosniff-lost', 'nginx', { edit: (text) => text.replaceAll(/add_header X-Content.*/g, '') }],
+  [
+    'header-doubled',
+    'nginx',
+    {
+      options: { headers: { 'Access-Control-Allow-Origin': '*' } },
+      edit: (text) => text.replaceAll(/add_header Access-Control-Allow-Origin.*/g, '$& $&'),
+    },
+  ],
   ['publicly-cacheable', 'nginx', { edit: inLocation('expires 1h;') }],
   ['publicly-cacheable', 'caddy', { options: { cacheControl: 'public, max-age=60' } }],
   [

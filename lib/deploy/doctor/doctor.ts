@@ -42,6 +42,13 @@ const RULES: Rules<DoctorOptions> = {
   timeoutMs: aTimeout,
 };
 
+/** Browsers refuse or ignore these headers if they come twice. */
+const SINGLE_HEADERS = [
+  'Access-Control-Allow-Origin',
+  'Access-Control-Allow-Credentials',
+  'Cross-Origin-Resource-Policy',
+];
+
 type Get = (extra?: OutgoingHttpHeaders) => Promise<Start>;
 
 /**
@@ -73,8 +80,11 @@ export async function doctor(url: string | URL, options: DoctorOptions = {}): Pr
     } else if (isPresigned) {
       notes.push('The URL redirects to a presigned one, which was not followed.');
     } else {
-      found.push(nosniffFault(first), await rangeFault(first, get));
+      found.push(nosniffFault(first), doubledFault(first), await rangeFault(first, get));
       found.push((await revalidationFault(first, get)) ?? (await compressedRevalidationFault(get)));
+      if (first.repeated.includes('x-content-type-options')) {
+        notes.push('X-Content-Type-Options comes twice. That is harmless, but a CORS header may do so too.');
+      }
       if (lacksSandbox(first)) notes.push('It is shown inline without a CSP sandbox, so it can run script.');
     }
     if (!notArrived && isShared(first)) {
@@ -104,6 +114,15 @@ function nosniffFault({ headers }: Start): Fault | undefined {
   return fault(
     'nosniff-lost',
     '"X-Content-Type-Options: nosniff" is missing, so a browser may guess the type.',
+  );
+}
+
+function doubledFault({ repeated }: Start): Fault | undefined {
+  const doubled = SINGLE_HEADERS.filter((name) => repeated.includes(name.toLowerCase()));
+  if (doubled.length === 0) return undefined;
+  return fault(
+    'header-doubled',
+    `The response repeats ${doubled.join(' and ')}, which browsers accept only once.`,
   );
 }
 

@@ -20,6 +20,8 @@ const FIXES = {
     'Let ETag, Last-Modified and the If- headers through every proxy, and remove "etag off" and "if_modified_since off". In Apache with mod_deflate, add the RequestHeader line from "koa-downloadview config". For a stream or a generator, set the etag option.',
   'nosniff-lost':
     'In nginx, put "add_header X-Content-Type-Options $upstream_http_x_content_type_options;" in the internal location. In Caddy, use copy_response_headers.',
+  'header-doubled':
+    'Set the header in the app or in the proxy, not in both. If nginx has "add_header_inherit merge", print its configuration again with "koa-downloadview config".',
   'publicly-cacheable':
     'Put "private" in the cacheControl option, and remove any "expires" or Cache-Control that the server adds.',
 };

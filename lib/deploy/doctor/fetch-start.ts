@@ -5,6 +5,8 @@ import https from 'node:https';
 export interface Start {
   readonly status: number;
   readonly headers: IncomingHttpHeaders;
+  /** The names of the headers that came more than once, in lower case. */
+  readonly repeated: readonly string[];
   readonly body: Buffer;
 }
 
@@ -18,8 +20,12 @@ export function fetchStart(url: URL, headers: OutgoingHttpHeaders, timeoutMs: nu
     if (options.headers.range === '') Reflect.deleteProperty(options.headers, 'range');
     const request = (url.protocol === 'https:' ? https : http).get(url, options, (response) => {
       let body = Buffer.alloc(0);
+      const names = response.rawHeaders
+        .filter((_, index) => index % 2 === 0)
+        .map((name) => name.toLowerCase());
+      const repeated = names.filter((name, index) => names.indexOf(name) !== index);
       const done = (): void => {
-        resolve({ status: response.statusCode ?? 0, headers: response.headers, body });
+        resolve({ status: response.statusCode ?? 0, headers: response.headers, repeated, body });
         request.destroy();
       };
       response.on('data', (chunk: Buffer) => {
