@@ -1,6 +1,10 @@
+import { realpath } from 'node:fs/promises';
 import { resolve, sep } from 'node:path';
 import { aBoolean, aFolder, required, type Rules } from '../check-options.js';
-import { partBelow, resolveFile } from '../files/disk/containment.js';
+import { ignore } from '../errors.js';
+import { isBelow, partBelow, resolveFile } from '../files/disk/containment.js';
+import { placeOf } from '../files/disk/disk-snapshot.js';
+import { LocalFile } from '../files/disk/local-file.js';
 import { locate } from '../files/disk/locate.js';
 import type { FileInfo } from '../files/file-info.js';
 import { isPlaceholderTime } from '../http/validators.js';
@@ -46,6 +50,21 @@ export function mediaFinder({ mediaRoot, checkFile = true }: MediaRootOptions): 
     if (!checkFile) return { relative, info: {} };
     return checkOnDisk(download, path, root, relative);
   };
+}
+
+/** Whether a download's file lies in the media root, even if it cannot be offloaded. @internal */
+export async function isInMediaRoot(download: Download, mediaRoot: string): Promise<boolean> {
+  const { file } = download.response;
+  if (file.path !== undefined) {
+    const path = resolveFile(file.path);
+    return path !== undefined && isBelow(resolve(mediaRoot), path);
+  }
+  if (!(file instanceof LocalFile)) return false;
+  // A temporary file hides its path, but its snapshot knows the real one. A failure is reported when Node sends it.
+  const place = await download.snapshot().then(placeOf, ignore);
+  const realRoot = await realpath(mediaRoot).catch(ignore);
+  if (!place || !realRoot) return false;
+  return isBelow(realRoot, place);
 }
 
 /**

@@ -34,7 +34,7 @@ export interface PlanFile {
   readonly atUrl?: Validators | undefined;
 }
 
-type Offload = Pick<ProxiedDownloadResponse, 'headers' | 'handOff' | 'validatesOwnEtag'>;
+type Offload = Pick<ProxiedDownloadResponse, 'headers' | 'handOff' | 'validation'>;
 
 export type Plan = { readonly status: number; readonly headers: HeaderFields } & (
   | { readonly kind: 'empty' }
@@ -74,7 +74,7 @@ function withinLink(url: UrlOptions, { folderLinkExpiry, now }: PlanRequest): Ur
 }
 
 function planOffload(request: PlanRequest, options: ResolvedOptions, file: PlanFile, offload: Offload): Plan {
-  const isValidatedHere = appChecksConditions(offload, options.etag);
+  const isValidatedHere = appChecksConditions(offload.validation, options.etag);
   const info = isValidatedHere ? file.info : withoutEtagAndDate(file.info);
   const representation = represent(options, file.name, info);
   const headers = headersOf(representation, options, request.now, offload.handOff.cacheControl);

@@ -2,6 +2,7 @@ import { checkValue } from '../check-options.js';
 import type { FileInfo } from '../files/file-info.js';
 import { headerFields, type HeaderFields } from '../http/header-fields.js';
 import { DownloadResponse } from './download-response.js';
+import type { Validation } from './who-answers.js';
 
 /** Tells the library how the server that takes over behaves. */
 export interface HandOffOptions {
@@ -22,13 +23,14 @@ export class ProxiedDownloadResponse extends DownloadResponse {
   readonly headers: HeaderFields;
   /** How that server behaves. */
   readonly handOff: Readonly<HandOffOptions>;
-  /** Whether the app answers conditional requests after all, if the download turns out to have an ETag. @internal */
-  readonly validatesOwnEtag: boolean = false;
+  /** Who checks the conditions of the request. @internal */
+  readonly validation: Validation;
 
   constructor(download: DownloadResponse, headers: HeaderFields, handOff: HandOffOptions = {}) {
     super(download.file, download.options);
     checkValue('ProxiedDownloadResponse', 'headers', headers, headerFields);
     this.headers = headers;
     this.handOff = handOff;
+    this.validation = handOff.validatedBy ?? 'app';
   }
 }

@@ -2,18 +2,27 @@
 //
 // The other server has an ETag and a Last-Modified of its own, which may not be the ones that the client holds. The
 // functions with "would" in their names recognise requests that it would answer wrongly. Those are neither offloaded
-// nor redirected. The last three decide whether the app checks the conditions of a request that is offloaded.
+// nor redirected. The rest decides whether the app checks the conditions of a request that is offloaded.
 import type { IncomingHttpHeaders } from 'node:http';
 import { checkPreconditions, ifRangeHolds } from '../http/preconditions.js';
 import type { Validators } from '../http/validators.js';
-import type { HandOffOptions, ProxiedDownloadResponse } from './proxied-download-response.js';
+
+/** The request header by which the generated nginx and Caddy configs say that clients see the app's ETag. */
+export const SHOWS_APP_ETAG = 'X-Download-Shows-ETag';
+
+// nginx and Caddy write a date and a size in base 16 or 36. The ETag of a file on disk is longer.
+const PROXY_ETAG = /"[0-9a-z-]{7,24}"/;
+
+/**
+ * Who checks the conditions of an offloaded request. `'app-if-tagged'` is for a response that an app's own interceptor
+ * builds: that knows only the download's own options, and a header or a default may still bring an ETag.
+ */
+export type Validation = 'app' | 'server' | 'app-if-tagged';
 
 export interface ConditionalRequest {
   readonly method: string;
   readonly headers: IncomingHttpHeaders;
 }
-
-type ValidatedBy = NonNullable<HandOffOptions['validatedBy']>;
 
 /** Whether {@link originWouldAnswerWrongly} depends on the origin's ETag and Last-Modified for this request. */
 export function insistsOnVersion(headers: IncomingHttpHeaders): boolean {
@@ -52,31 +61,41 @@ export function proxyWouldMissAChange(headers: IncomingHttpHeaders): boolean {
 }
 
 /**
- * Who checks the conditions after X-Accel-Redirect, if the caller has not said. nginx 1.22.1 and Caddy 2.6.2 never
- * answer 304 to an ETag from the app, so the app does that. Without one, the proxy's own ETag serves.
+ * For a client that still holds an ETag of the proxy's, although the proxy now shows the app's. The proxy would go on
+ * answering 304 to it, also for another file of that size and second. Once Node has answered, the client has ours.
  */
-export function xAccelValidatedBy(appEtag: string | undefined): ValidatedBy {
-  return appEtag === undefined ? 'server' : 'app';
+export function proxyWouldTrustOldEtag(headers: IncomingHttpHeaders): boolean {
+  if (headers[SHOWS_APP_ETAG.toLowerCase()] === undefined) return false;
+  return ['if-none-match', 'if-match', 'if-range'].some((name) => PROXY_ETAG.test(String(headers[name])));
 }
 
 /**
- * The same, for a response that an app's own interceptor builds. That response knows only the download's own
- * options, and a header or a default may still bring an ETag. So unless the caller has chosen, the decision stays
- * open until {@link appChecksConditions} sees all of the options.
+ * Who checks the conditions after `xAccelRedirect()`. `given` is what the app has said, and `shown` adds the file's.
+ *
+ * The app does wherever it can, because the proxy's ETag is the same for two files of one size and one second. But
+ * unless its config restores our ETag, the proxy shows its own, and only the proxy can compare that one.
  */
-export function xAccelValidation(
-  chosen: ValidatedBy | undefined,
-  appEtag: string | undefined,
-): { validatedBy: ValidatedBy; validatesOwnEtag: boolean } {
-  if (chosen !== undefined) return { validatedBy: chosen, validatesOwnEtag: false };
-  return { validatedBy: xAccelValidatedBy(appEtag), validatesOwnEtag: true };
+export function xAccelValidatedBy(
+  headers: IncomingHttpHeaders,
+  given: Validators,
+  shown: Validators,
+): 'app' | 'server' {
+  if (given.etag !== undefined) return 'app';
+  if (shown.etag === undefined) return 'server';
+
+  // What fails here may hold for the proxy. If it does not, the proxy answers 412 itself.
+  const isRefusedHere = checkPreconditions('GET', headers, shown) === 412;
+  if (isRefusedHere || headers['if-match'] === '*') return 'server';
+  if (headers['if-match']) return 'app';
+  // The proxy knows the file's date, but not one that the app has given.
+  if (headers['if-unmodified-since']) return given.lastModified ? 'app' : 'server';
+  // An If-None-Match that does not match here still reaches the proxy, which compares it with its own ETag.
+  const hasOnlyDate = headers['if-modified-since'] && !headers['if-none-match'];
+  return hasOnlyDate ? 'server' : 'app';
 }
 
-/** The last word on an offloaded download: whether the app answers 304 or 412 before the proxy sees the request. */
-export function appChecksConditions(
-  { handOff, validatesOwnEtag }: Pick<ProxiedDownloadResponse, 'handOff' | 'validatesOwnEtag'>,
-  appEtag: string | undefined,
-): boolean {
-  if (handOff.validatedBy !== 'server') return true;
-  return validatesOwnEtag && xAccelValidatedBy(appEtag) === 'app';
+/** Whether the app answers 304 or 412 before the proxy sees the request. */
+export function appChecksConditions(validation: Validation, appEtag: string | undefined): boolean {
+  if (validation === 'app-if-tagged') return appEtag !== undefined;
+  return validation === 'app';
 }

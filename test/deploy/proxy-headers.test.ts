@@ -1,12 +1,13 @@
 import { execFile } from 'node:child_process';
 import { createHash } from 'node:crypto';
+import { readFile } from 'node:fs/promises';
 import { promisify } from 'node:util';
 import { doctor } from '../../lib/deploy.js';
 import { downloadView, LocalFile, VirtualFile } from '../../lib/index.js';
 import { beforehand, pathOf, serve } from '../helpers/app.js';
 import { folder } from '../helpers/files.js';
 import { front, FRONTS } from '../helpers/front.js';
-import { testWith } from '../helpers/programs.js';
+import { testWith, which } from '../helpers/programs.js';
 
 const TEXT = 'a line of text\n'.repeat(1000);
 const apacheTest = testWith(...FRONTS.apache.packages);
@@ -75,4 +76,24 @@ testWith('nginx', 'aria2')('nginx keeps a Digest header, with which aria2 verifi
   await fetchWithAria('/right.txt');
   // This is aria2's exit status for a wrong checksum.
   await t.throwsAsync(fetchWithAria('/wrong.txt'), { code: 32 });
+});
+
+testWith('nginx')('nginx sends each header once, also with add_header_inherit merge', async (t) => {
+  const root = await folder(t, { 'a.txt': TEXT });
+  // The directive came with nginx 1.29.3.
+  const canMerge = (await readFile(which('nginx'))).includes('add_header_inherit');
+  const edit = (text) => (canMerge ? text.replace('http {', 'http { add_header_inherit merge;') : text);
+  for (const checkFile of [true, false]) {
+    const app = await serve(
+      t,
+      beforehand((ctx) => ctx.set('Access-Control-Allow-Origin', '*')),
+      FRONTS.nginx.offload({ mediaRoot: root, checkFile }),
+      downloadView(() => new LocalFile('a.txt', { root }), { etag: checkFile ? 'hash' : undefined }),
+    );
+    const site = await front(t, 'nginx', app, { mediaRoot: root, edit });
+    t.like((await site.get()).headers, {
+      'access-control-allow-origin': '*',
+      'x-content-type-options': 'nosniff',
+    });
+  }
 });

@@ -169,19 +169,14 @@ async function behind(t, server, optionsOf?) {
   return front(t, server, app, { mediaRoot });
 }
 
-for (const server of ['apache', 'lighttpd']) {
+for (const server of Object.keys(FRONTS)) {
   testWith(...FRONTS[server].packages)(`${server} keeps the two files apart`, async (t) => {
     await assertKeptApart(t, await behind(t, server));
   });
 }
 
-// The manual warns of this, and gives these cures.
 for (const server of ['nginx', 'caddy']) {
   const testProxy = testWith(...FRONTS[server].packages);
-
-  testProxy(`${server} gives the two files one ETag of its own`, async (t) => {
-    t.is((await takeTurns(await behind(t, server))).revalidated.status, 304);
-  });
 
   testProxy(`${server} keeps the two files apart with the etag option`, async (t) => {
     await assertKeptApart(t, await behind(t, server, (user) => ({ etag: `${user}-1` })));

@@ -11,12 +11,12 @@ const NOW = Date.UTC(2025, 0);
 const DATE = new Date('2024-05-06T07:08:09Z');
 const INFO = { size: 10, etag: '"v1"', lastModified: DATE };
 const URL_ONLY = { hasUrl: true };
-const offloadTo = (handOff = {}, validatesOwnEtag = false) => ({
+const offloadTo = (validation = 'app') => ({
   headers: { 'X-Accel-Redirect': '/p/a' },
-  handOff,
-  validatesOwnEtag,
+  handOff: {},
+  validation,
 });
-const NGINX = offloadTo({ validatedBy: 'server' }, true);
+const NGINX = offloadTo('app-if-tagged');
 
 for (const [name, { options = {}, file, offload, ...request }, expected] of [
   ['GET', {}, { kind: 'content', status: 200, ranges: undefined, headers: { 'Accept-Ranges': 'bytes' } }],

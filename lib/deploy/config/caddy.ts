@@ -1,5 +1,6 @@
 // The config for Caddy 2.6.2 to 2.11.4, which differ. Before 2.7.0, Caddy replaces the app's ETag, and a rewrite to
 // a header does not decode it. From 2.6.3, its file server refuses POST.
+import { SHOWS_APP_ETAG } from '../../response/who-answers.js';
 import { block, quoting, remoteNotice, splitAddress, type Lines, type Site } from './site.js';
 
 // Caddy expands braces even inside quotes, and has no way to escape a backslash.
@@ -11,6 +12,8 @@ export function caddy(site: Site): Lines {
     ...block(`reverse_proxy ${site.socket ? `unix/${site.socket}` : site.upstream}`, [
       '# Otherwise Caddy tells the app that every client accepts gzip.',
       ...block('transport http', ['compression off']),
+      "# This tells the app that clients see its ETag, and not Caddy's own.",
+      `header_up ${SHOWS_APP_ETAG} 1`,
       `# For xAccelRedirect({ mediaRoot, mediaUrl: '${site.mediaUrl}', server: 'caddy' }). No URL leads to this folder.`,
       '@download header X-Accel-Redirect *',
       ...block('handle_response @download', block('route', sendFile(site))),

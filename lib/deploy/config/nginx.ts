@@ -1,4 +1,5 @@
 // The config for nginx. The defaults that it works around were observed on 1.22.1, and it also runs on 1.30.6.
+import { SHOWS_APP_ETAG } from '../../response/who-answers.js';
 import { CORS, restore, RESTORED, save, ETAG_AND_DATE } from './nginx-headers.js';
 import { remoteLocations } from './nginx-remote.js';
 import { block, quoting, type Lines, type Site } from './site.js';
@@ -51,6 +52,8 @@ function appLocation({ upstream }: Site): Lines {
       'proxy_set_header Host $download_app_host;',
       'proxy_set_header X-Forwarded-For $proxy_add_x_forwarded_for;',
       'proxy_set_header X-Forwarded-Proto $scheme;',
+      "# This tells the app that clients see its ETag, and not nginx's own.",
+      `proxy_set_header ${SHOWS_APP_ETAG} 1;`,
       "# With HTTP/1.0, which is nginx's default, a stream that fails midway can look complete.",
       'proxy_http_version 1.1;',
       '# This leaves room for a long file name beside a long path or URL.',
@@ -74,9 +77,10 @@ function mediaLocation({ mediaRoot, mediaUrl }: Site): Lines {
       'error_page 412 = @download_412;',
       ...save(CORS),
       "# Of the app's headers, nginx keeps only the type, the name, caching and cookies. Add your own to both lists.",
-      '# Also add those that your server block adds, because nginx does not inherit them here.',
-      ...restore(RESTORED, '$upstream_http_'),
-      '# A download that has its own ETag shows that one.',
+      '# Also add those that your server block adds, unless it has "add_header_inherit merge".',
+      // With `add_header_inherit merge`, a list outside of the two blocks would be added to the one inside.
+      ...block('if ($upstream_http_etag = "")', restore(RESTORED, '$upstream_http_')),
+      "# The app's ETag tells two files of one size and one second apart, which nginx's own does not.",
       ...block('if ($upstream_http_etag)', restore([...ETAG_AND_DATE, ...RESTORED], '$upstream_http_')),
     ]),
   ];

@@ -2,7 +2,7 @@ import { aBoolean, orFalse, whole, type Rules } from '../../check-options.js';
 import type { DownloadResponse } from '../../response/download-response.js';
 import { SEND_RULES } from '../../response/options.js';
 import { ProxiedDownloadResponse, type HandOffOptions } from '../../response/proxied-download-response.js';
-import { xAccelValidation } from '../../response/who-answers.js';
+import type { Validation } from '../../response/who-answers.js';
 
 /** The other X-Accel headers that go to nginx. */
 export interface XAccelOptions {
@@ -37,16 +37,17 @@ export class XAccelRedirectResponse extends ProxiedDownloadResponse {
   /** The internal URL, percent-encoded. */
   readonly redirectUrl: string;
   /** @internal */
-  override readonly validatesOwnEtag: boolean;
+  override readonly validation: Validation;
 
   constructor(download: DownloadResponse, redirectUrl: string, options: XAccelOptions & HandOffOptions = {}) {
     const { expires, buffering, limitRate = download.options.limitRate, info } = options;
-    const { validatedBy, validatesOwnEtag } = xAccelValidation(options.validatedBy, download.options.etag);
+    // nginx 1.22.1 and Caddy 2.6.2 never answer 304 to an ETag from the app, so the app does that.
+    const validatedBy = options.validatedBy ?? (download.options.etag === undefined ? 'server' : 'app');
     const headers = xAccelHeaders({ expires, buffering, limitRate });
     headers['X-Accel-Redirect'] = redirectUrl;
     const cacheControl = typeof expires === 'number' ? `private, max-age=${expires}` : options.cacheControl;
     super(download, headers, { info, validatedBy, cacheControl });
     this.redirectUrl = redirectUrl;
-    this.validatesOwnEtag = validatesOwnEtag;
+    this.validation = options.validatedBy ?? 'app-if-tagged';
   }
 }

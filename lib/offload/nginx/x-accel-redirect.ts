@@ -2,11 +2,16 @@ import type { DefaultContext, DefaultState, Middleware } from 'koa';
 import { aFolder, checkOptions, isRecord, missingOption, oneOf, type Rules } from '../../check-options.js';
 import { urlBelow } from '../../http/url.js';
 import type { PortableMiddleware } from '../../koa/context.js';
-import { proxyWouldAnswer412, xAccelValidatedBy } from '../../response/who-answers.js';
+import { represent } from '../../response/representation.js';
+import {
+  proxyWouldAnswer412,
+  proxyWouldTrustOldEtag,
+  xAccelValidatedBy,
+} from '../../response/who-answers.js';
 import { X_ACCEL_RULES, XAccelRedirectResponse, type XAccelOptions } from './x-accel-redirect-response.js';
 import { aUrlPath } from '../addresses.js';
 import { decorate, intercepting, type DownloadHandler } from '../intercept-downloads.js';
-import { MEDIA_ROOT_RULES, mediaFinder, type MediaRootOptions } from '../media-root.js';
+import { isInMediaRoot, MEDIA_ROOT_RULES, mediaFinder, type MediaRootOptions } from '../media-root.js';
 import { commonRefusal, leaveToApp, rateRefusal } from '../fallback.js';
 import { remoteInterceptor, type RemoteOptions } from './relay.js';
 
@@ -49,12 +54,15 @@ export function xAccelRedirect<State = DefaultState, Custom = DefaultContext>(
   const local = mediaRoot && mediaUrl ? localInterceptor({ ...options, mediaRoot, mediaUrl }) : undefined;
   const relay = remote && remoteInterceptor(remote, { expires, buffering, limitRate });
 
-  return intercepting<State, Custom>(options.checkFile === false, (download) => {
+  return intercepting<State, Custom>(options.checkFile === false, async (download) => {
+    // The limit becomes a default of the download, so that it also holds if Node sends the file after all.
+    // Otherwise a client could escape it by sending If-Match.
+    if (limitRate !== undefined && mediaRoot && (await isInMediaRoot(download, mediaRoot))) {
+      download.addDefaults({ limitRate });
+    }
     // If only one of the two is set up, it gets every download, and logs why it leaves one to the app.
-    const isOnDisk = download.response.file.path !== undefined;
-    const preferred = isOnDisk ? local : relay;
-    const handle = preferred ?? local ?? relay;
-    return handle?.(download);
+    const useRelay = relay && (!local || download.response.file.path === undefined);
+    return useRelay ? relay(download) : local?.(download);
   });
 }
 
@@ -98,17 +106,20 @@ function localInterceptor(settings: Settings & { mediaRoot: string; mediaUrl: st
     if (typeof found === 'string') return leaveToApp('xAccelRedirect', download, found);
     const { relative, info } = found;
     const url = urlBelow(mediaUrl, relative);
-    // The limit becomes a default of the download, so that it also holds if Node sends the file after all.
-    // Otherwise a client could escape it by sending If-Match.
-    if (settings.limitRate !== undefined) download.addDefaults({ limitRate: settings.limitRate });
     const { options } = download;
     const { limitRate } = options;
-    const validatedBy = xAccelValidatedBy(options.etag);
     // Caddy 2.6.2 and 2.11.4 do not act on X-Accel-Limit-Rate.
     const caddyRefusal = server === 'caddy' ? rateRefusal(options) : undefined;
     const refusal = commonRefusal(options, info, url) ?? caddyRefusal;
     if (refusal) return leaveToApp('xAccelRedirect', download, refusal);
-    if (validatedBy === 'app' && proxyWouldAnswer412(download.ctx.headers)) {
+
+    const { headers } = download.ctx;
+    const shown = represent(options, download.response.file.name, info);
+    if (options.etag === undefined && shown.etag !== undefined && proxyWouldTrustOldEtag(headers)) {
+      return leaveToApp('xAccelRedirect', download, "the client still holds the server's own ETag");
+    }
+    const validatedBy = xAccelValidatedBy(headers, options, shown);
+    if (validatedBy === 'app' && proxyWouldAnswer412(headers)) {
       const reason = 'the server would compare If-Match with its own ETag, and answer 412';
       return leaveToApp('xAccelRedirect', download, reason);
     }
