@@ -27,6 +27,12 @@ export function decodeSegment(segment: string): string {
   }
 }
 
+/** Whether every % in a text begins an escape, and the escapes spell UTF-8. */
+export function isDecodable(text: string): boolean {
+  // Decoding changes any text that has a %, unless it fails.
+  return !text.includes('%') || decodeSegment(text) !== text;
+}
+
 /** Percent-encodes only the characters that a header cannot hold, so that a signed URL stays valid. */
 export function asciiUrl(url: string): string {
   return url.toWellFormed().replace(/[^\x21-\x7e]+/g, encodeURIComponent);

@@ -1,7 +1,8 @@
 // The format of a signed link. Links outlive releases, so what is signed here must never change.
 import { createHmac, timingSafeEqual } from 'node:crypto';
-import { decodeSegment, parseHttpUrl } from '../http/url.js';
-import type { Target } from './request-target.js';
+import { decodeSegment, isDecodable, parseHttpUrl } from '../http/url.js';
+import { inSignedOrder, readPairs, signedVersions, writePairs, type Pair } from './query.js';
+import { readTarget, type Target } from './request-target.js';
 
 export type Secret = string | Uint8Array;
 
@@ -20,8 +21,17 @@ export function signUrl(given: string | URL, expiry: number, secret: Secret): st
   if (url.searchParams.has('expires') || url.searchParams.has('signature')) {
     throw new TypeError('sign: the URL already has an "expires" or "signature" parameter');
   }
-  url.search += `${url.search ? '&' : ''}expires=${expiry}`;
-  url.search += `&signature=${signatureOf(messageOf(url.pathname, url.searchParams), secret)}`;
+  if (!readTarget(url.pathname)) url.pathname = url.pathname.split('/').map(mendEscapes).join('/');
+
+  // Traefik turns a bare ; into &.
+  const pairs = readPairs(`${url.search.slice(1).replaceAll(';', '%3B')}&expires=${expiry}`);
+  const signed = inSignedOrder(pairs);
+  const signature = signatureOf(messageOf(segmentsOf(url.pathname), signed), secret);
+  url.search = `${writePairs(signed)}&signature=${signature}`;
+  if (!readTarget(url.pathname + url.search)) {
+    throw new TypeError('sign: in a URL with so many parts, every escape must be UTF-8');
+  }
+
   if (!text.startsWith('/')) return url.href;
   const isSchemeRelative = url.host !== BASE.host;
   return url.href.slice(isSchemeRelative ? url.protocol.length : BASE.origin.length);
@@ -45,19 +55,46 @@ function parseWithoutLoss(text: string): URL {
   return url;
 }
 
-/** The expiry of a request's target, or `undefined` unless one of the secrets has signed it. */
-export function expiryOf({ path, query: search }: Target, secrets: readonly Secret[]): number | undefined {
-  const query = new URLSearchParams(`?${search}`);
-  const [signature, ...others] = query.getAll('signature');
-  if (signature === undefined || others.length > 0) return undefined;
-  query.delete('signature');
+/** A router takes a malformed segment literally. Spelled that way, it cannot keep its neighbours from being decoded. */
+function mendEscapes(segment: string): string {
+  return isDecodable(segment) ? segment : segment.replaceAll('%', '%25');
+}
 
-  return hasSignature(messageOf(path, query), signature, secrets) ? Number(query.get('expires')) : undefined;
+/** What a valid link says. */
+export interface Link {
+  /** In milliseconds since 1970. */
+  readonly expiry: number;
+  /** The pairs that were signed, in their signed order, and the signature. */
+  readonly query: string;
+}
+
+/** Gives `undefined` unless one of the secrets has signed the target, apart from parameters that match `ignoreParams`. */
+export function findLink(
+  { path, query }: Target,
+  secrets: readonly Secret[],
+  ignoreParams: readonly string[],
+): Link | undefined {
+  const received = readPairs(query);
+  const [signature, another] = received.filter(({ name }) => name === 'signature');
+  if (!signature || another) return undefined;
+  const others = received.filter((pair) => pair !== signature);
+  const segments = segmentsOf(path);
+
+  for (const pairs of signedVersions(others, ignoreParams)) {
+    if (!hasSignature(messageOf(segments, pairs), signature.value, secrets)) continue;
+    const expires = pairs.find(({ name }) => name === 'expires');
+    return { expiry: Number(expires?.value), query: writePairs([...pairs, signature]) };
+  }
+  return undefined;
+}
+
+function segmentsOf(path: string): string[] {
+  return path.split('/').map(decodeSegment);
 }
 
 // The decoded parts are signed, because browsers, proxies and mail programs differ in what they escape.
-function messageOf(path: string, query: URLSearchParams): unknown[] {
-  return ['koa-downloadview link 1', path.split('/').map(decodeSegment), [...query]];
+function messageOf(segments: readonly string[], pairs: readonly Pair[]): unknown[] {
+  return ['koa-downloadview link 1', segments, pairs.map(({ name, value }) => [name, value])];
 }
 
 export function signatureOf(message: readonly unknown[], secret: Secret): string {

@@ -16,8 +16,8 @@ import { noteFolderLink } from '../koa/folder-link.js';
 import { replaceQuery } from '../koa/patches.js';
 import { folderExpiryOf, signFolderUrl } from './folder-token.js';
 import { readTarget, type Target } from './request-target.js';
-import { signedVersions, TRACKING_PARAMS } from './tracking-params.js';
-import { expiryOf, signUrl, type Secret } from './signature.js';
+import { TRACKING_PARAMS } from './tracking-params.js';
+import { findLink, signUrl, type Secret } from './signature.js';
 
 /** Options for {@link SignedLinks.sign}. Give one of them at most. */
 export interface SignOptions {
@@ -136,15 +136,12 @@ export function signedLinks(options: SignedLinksOptions): SignedFolderLinks {
       return next();
     },
     verify(ctx: ParameterizedContext, next) {
-      const { path, query } = targetOf(ctx);
-      for (const signed of signedVersions(query, ignoreParams)) {
-        const expiry = expiryOf({ path, query: signed }, secrets);
-        if (expiry === undefined) continue;
-        refuseIfExpired(ctx, expiry);
-        if (signed !== query) replaceQuery(ctx, signed);
-        return next();
-      }
-      return refuseInvalid(ctx);
+      const target = targetOf(ctx);
+      const link = findLink(target, secrets, ignoreParams);
+      if (!link) refuseInvalid(ctx);
+      refuseIfExpired(ctx, link.expiry);
+      if (link.query !== target.query) replaceQuery(ctx, link.query);
+      return next();
     },
   };
 }

@@ -36,6 +36,14 @@ for (const [koa, Koa] of KOAS) {
   });
 }
 
+test('a malformed escape does not keep the router from decoding the rest of a name', async (t) => {
+  const seen = await start(t, 'HTTP/1.1', KOAS[1][1]);
+  t.is(await seen(linkTo('a b/100%.txt').replace('%25', '%')), 403);
+  t.is(await seen(linkTo('a b/%FF.txt').replace('%25', '%')), 403);
+  t.is(await seen(linkTo('a/100%.txt').replace('%25', '%')), 'a/100%.txt');
+  t.is(await seen(links.sign('/shared/a b/%FF.txt')), 'a b/%FF.txt');
+});
+
 test('sign refuses a path from which a URL parser would remove a segment', (t) => {
   for (const url of [
     '/shared/alice/../bob/tax.txt',
