@@ -6,6 +6,9 @@ export async function forAll(t, arbitraries, holds, numRuns = 500) {
   await t.notThrowsAsync(fc.assert(property, { seed: 20260101, numRuns, includeErrorInReport: true }));
 }
 
+/** How many cases a model tries. It is quick by default, and `MODEL_RUNS` asks for more. */
+export const modelRuns = (quick) => Number(process.env.MODEL_RUNS ?? quick);
+
 /** Any string, with more than its share of the characters that mean something somewhere. */
 export const anyText = fc.string({
   unit: fc.oneof(
