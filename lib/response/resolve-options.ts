@@ -1,6 +1,7 @@
 // Ranks what the app has said about a download: its own options, the headers that the route has set, the defaults of
 // `downloads()`, and last those of `sendfile` or an interceptor. It never sees the file. Whatever depends on the
 // file's name, type or metadata is filled in by representation.ts.
+import { isInline } from '../http/content-disposition.js';
 import { findField } from '../http/header-fields.js';
 import { parseHttpDate } from '../http/validators.js';
 import type { SendOptions, ServeMethod } from './options.js';
@@ -55,7 +56,7 @@ export function resolveOptions<Options extends SendOptions>(
   appDefaults: Options,
   builtIn: BuiltInDefaults,
 ): ResolvedOptions<Options> {
-  const given = withAppDefaults(own, routeHeader, appDefaults);
+  const given = withAppDefaults(keepAttachment(own, routeHeader), routeHeader, appDefaults);
   const header: HeaderLookup = (name) => findField(given.headers, name) ?? routeHeader(name);
   const hasDispositionOption = given.filename !== undefined || given.attachment !== undefined;
   const cacheControl = given.cacheControl ?? header('cache-control');
@@ -82,6 +83,13 @@ export function resolveOptions<Options extends SendOptions>(
 /** The Cache-Control of a redirect that a browser may keep for `maxAge` seconds. */
 export function redirectCacheControl(maxAge = 0): string {
   return maxAge > 0 ? `private, max-age=${maxAge}` : 'private, no-store';
+}
+
+/** A `filename` replaces the Content-Disposition of `ctx.attachment()`, but the file is still an attachment. */
+function keepAttachment<Options extends SendOptions>(own: Options, routeHeader: HeaderLookup): Options {
+  if (own.filename === undefined || own.attachment !== undefined) return own;
+  const disposition = findField(own.headers, 'content-disposition') ?? routeHeader('content-disposition');
+  return disposition === undefined || isInline(disposition) ? own : { ...own, attachment: true };
 }
 
 /** Puts the app's defaults beneath `own`, except for those whose header the download or the route has already set. */

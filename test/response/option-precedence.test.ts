@@ -117,3 +117,18 @@ test('a shared response is not changed by the views that send it', async (t) => 
   t.is((await app.get()).headers[NAME], 'attachment; filename="b"');
   t.deepEqual(shared.options, { etag: 'a' });
 });
+
+test("a filename renames the route's attachment, and only `attachment: false` displays it", async (t) => {
+  const root = await folder(t, { 'a.txt': '' });
+  for (const [defaults, own, type] of [
+    [{}, {}, 'attachment'],
+    [{ inlineTypes: ['text/*'] }, {}, 'attachment'],
+    [{}, { attachment: false }, 'inline'],
+  ]) {
+    const app = await serve(t, downloads(defaults), (ctx) => {
+      ctx.attachment();
+      return sendfile(ctx, 'a.txt', { root, filename: 'b.txt', ...own });
+    });
+    t.is((await app.get()).headers[NAME], `${type}; filename="b.txt"`);
+  }
+});
