@@ -49,6 +49,14 @@ const undeliveredStream = Object.create(Stream.prototype, {
 }) as object;
 Object.setPrototypeOf(BuiltInFile.prototype, undeliveredStream);
 
+/**
+ * Whether a built-in source has an `open()` of the app's, which may decrypt or redact. Its path and its URL then lead
+ * to other bytes than the client is meant to get. @internal
+ */
+export function overridesOpen(file: FileSource): boolean {
+  return file instanceof BuiltInFile && file.open !== BuiltInFile.prototype.open;
+}
+
 /** Koa pipes a download or a source only if none of our middleware has delivered it. @internal */
 export function notDelivered(): never {
   throw notDeliveredError();

@@ -1,6 +1,6 @@
 import { lengthOf } from '../http/range.js';
 import { exactly, type Reader } from '../streams/reader.js';
-import { BuiltInFile, SNAPSHOT } from './built-in-file.js';
+import { BuiltInFile, overridesOpen, SNAPSHOT } from './built-in-file.js';
 import type { FileSource } from './file-source.js';
 import type { Intent, ReadOptions, Snapshot, SourceScope } from './snapshot.js';
 import { snapshotFromStat } from './stat-and-open.js';
@@ -24,6 +24,5 @@ export async function readSnapshot(
 }
 
 function overridesStatOrOpen(file: BuiltInFile): boolean {
-  const { prototype } = BuiltInFile;
-  return file.stat !== prototype.stat || file.open !== prototype.open;
+  return file.stat !== BuiltInFile.prototype.stat || overridesOpen(file);
 }

@@ -1,60 +1,26 @@
-// Middleware below ours may pipe a download on, or listen to it, before it has any bytes (see response/as-stream.ts).
-// Once the download is written, its bytes take that detour, with the same result as if the middleware were above ours.
-import { Readable, Stream, type PassThrough } from 'node:stream';
-import { notDeliveredError } from '../files/built-in-file.js';
-import { assignSlot, canTakeSlot, type Slot } from '../response/as-stream.js';
-import type { DownloadResponse } from '../response/download-response.js';
-import { copyOf } from '../response/with-options.js';
+// Middleware below ours may pipe a download on, or listen to it, before it has any bytes (see waiting-body.ts). That is
+// a detour. Once the download is written, its bytes take it, with the same result as if the middleware were above ours.
+import { Readable, type PassThrough } from 'node:stream';
 import { isWebStream } from '../streams/given-stream.js';
-import { nextTurn } from '../timers.js';
-import { assignedBody } from './answer.js';
-import type { Context } from './context.js';
 
 /** The bytes go into `entry`, and `exit` becomes the body. They are one stream if middleware only listens. */
 export interface Detour {
   readonly entry: PassThrough;
   readonly exit: unknown;
+  /**
+   * Set if no pipe leads from the entry to the exit. The exit may then be fed by a listener, or be something else
+   * altogether, such as a teaser. We cannot tell which.
+   */
+  readonly isOpaque: boolean;
 }
 
-/** What middleware finds in `ctx.body` while one download waits. */
-export class WaitingBody implements Slot {
-  standIn: PassThrough | undefined;
-  onPipe: (() => void) | undefined;
-  readonly value: DownloadResponse;
+export function detourBetween(entry: PassThrough, exit: unknown): Detour {
+  return { entry, exit, isOpaque: !isPipedTo(entry, exit) };
+}
 
-  constructor(ctx: Context, response: DownloadResponse) {
-    // Requests may share a response, but must never share a stand-in.
-    this.value = canTakeSlot(response) ? response : copyOf(response);
-    assignSlot(this.value, this);
-    // The function is named before it is assigned, for the reason at the top of patches.ts.
-    const onPipe = (): void => void nextTurn().then(() => this.#refuseIfAwaited(ctx));
-    this.onPipe = onPipe;
-  }
-
-  /** The detour that middleware has asked for since the last call, if any. `body` is what it has left in `ctx.body`. */
-  takeDetour(body: unknown): Detour | undefined {
-    const entry = this.standIn;
-    const isStream = body instanceof Stream || isWebStream(body);
-    if (!entry || !isStream) return undefined;
-    const isReplaced = body !== this.value;
-    if (entry.errored && isReplaced) throw entry.errored;
-    const hasReaders = entry.listenerCount('data') > 0;
-    if (entry.destroyed || !(hasReaders || (!isReplaced && entry.listenerCount('end') > 0))) return undefined;
-    this.standIn = undefined;
-    // A listener has made the stream flow. It must not get bytes before Koa does.
-    return isReplaced ? { entry, exit: body } : { entry: entry.pause(), exit: entry };
-  }
-
-  /** A shared response outlives the request, and must not keep it in memory. */
-  release(): void {
-    this.onPipe = undefined;
-    this.standIn = undefined;
-  }
-
-  // Middleware that has piped the body and not replaced it may be waiting for bytes, which come only after it returns.
-  #refuseIfAwaited(ctx: Context): void {
-    if (assignedBody(ctx) === this.value) this.standIn?.destroy(notDeliveredError());
-  }
+/** Whether the client may get other bytes than those that go in. */
+export function mayChangeBytes({ entry, exit }: Detour): boolean {
+  return exit !== entry;
 }
 
 /** Ends the detours that no content will take, so that a counter reports its zero and a transform is freed. */
@@ -63,4 +29,36 @@ export function endDetours(detours: readonly Detour[]): void {
     entry.end();
     if (exit instanceof Readable) exit.resume();
   }
+}
+
+/**
+ * For a download that is denied. An opaque exit may be the denial's own body, so this takes the last one out of
+ * `detours`, and leads it through those that follow. It gets no byte of the file, and so it is safe to send.
+ */
+export function takeBodyOfDenial(detours: Detour[]): unknown {
+  const at = detours.findLastIndex(({ isOpaque }) => isOpaque);
+  const [opaque, ...following] = at === -1 ? [] : detours.splice(at);
+  opaque?.entry.end();
+  let body = opaque?.exit;
+  for (const { entry, exit } of following) {
+    const stream = isWebStream(body) ? Readable.from(body) : (body as Readable);
+    stream.on('error', (error) => exit instanceof Readable && exit.destroy(error)).pipe(entry);
+    body = exit;
+  }
+  return body;
+}
+
+interface Piping {
+  readonly _readableState?: { readonly pipes?: unknown };
+}
+
+// Node has no public way to ask where a stream is piped. Without this field, a detour only counts as opaque.
+function isPipedTo(source: unknown, target: unknown): boolean {
+  const reached = new Set([source]);
+  for (const stream of reached) {
+    // Up to version 3, the readable-stream package keeps a single pipe outside an array.
+    const pipes = (stream as Piping)._readableState?.pipes ?? [];
+    for (const next of [pipes].flat()) reached.add(next);
+  }
+  return reached.has(target);
 }

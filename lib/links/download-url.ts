@@ -1,4 +1,5 @@
 import { aString, checkValue } from '../check-options.js';
+import { overridesOpen } from '../files/built-in-file.js';
 import { aFile, type FileSource, type UrlOptions } from '../files/file-source.js';
 import type { FileInfo, Loose } from '../files/file-info.js';
 import { RemoteFile } from '../files/remote/remote-file.js';
@@ -31,7 +32,9 @@ export async function downloadUrl(
     NO_OPTIONS,
     NO_OPTIONS,
   );
-  if (resolved.serveMethod !== 'direct' || resolved.limitRate || !file.url) return viewUrl;
+  if (resolved.serveMethod !== 'direct' || !file.url) return viewUrl;
+  // Only the view can limit the rate, or call the app's own `open()`.
+  if (resolved.limitRate || overridesOpen(file)) return viewUrl;
 
   const urlOptions = await describeLink(file, resolved);
   return (await file.url(urlOptions)) ?? viewUrl;

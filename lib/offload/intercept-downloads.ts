@@ -25,7 +25,8 @@ export type DownloadHandler = (download: Download) => unknown;
 
 /**
  * Middleware that can replace each download below it before any byte is read. Return a `ProxiedDownloadResponse`
- * to have another server send the file. Interceptors further up the chain then leave it alone.
+ * to have another server send the file. Interceptors further up the chain then leave it alone. Node still sends it
+ * if middleware puts another stream in its place, or if it is a built-in source whose `open()` is overridden.
  *
  * @example
  * ```ts

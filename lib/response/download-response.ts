@@ -5,7 +5,7 @@ import { BuiltInFile, notDelivered } from '../files/built-in-file.js';
 import { aFile, type DownloadFile, type FileSource } from '../files/file-source.js';
 import type { Loose } from '../files/file-info.js';
 import type { ByteRange } from '../http/range.js';
-import { LAZY_STREAM, pipeStandIn } from './as-stream.js';
+import { LAZY_STREAM, pipeIntoDetour } from './as-stream.js';
 import { checkRedirectMaxAge, SEND_RULES, type SendOptions } from './options.js';
 import { NO_OPTIONS } from './resolve-options.js';
 
@@ -77,7 +77,7 @@ export class DownloadResponse extends Stream {
    */
   override pipe<Target extends NodeJS.WritableStream>(target?: Target, options?: { end?: boolean }): Target {
     if (!target) return notDelivered();
-    pipeStandIn(this, target, options);
+    pipeIntoDetour(this, target, options);
     return target;
   }
 
