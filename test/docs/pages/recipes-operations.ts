@@ -58,7 +58,7 @@ example(
     t.truthy(await idOf(get(path, { ...ANN, range: 'bytes=0-' })));
     t.truthy(await idOf(get('/tracked/page.html', { ...ANN, 'accept-encoding': 'gzip' })));
     t.falsy(await idOf(get(path, { ...ANN, range: 'bytes=0-9' })));
-    t.falsy(await idOf(get(path, { ...ANN, 'if-none-match': whole.headers.etag })));
+    t.falsy(await idOf(get(path, { ...ANN, 'if-modified-since': whole.headers['last-modified'] })));
     t.falsy(await idOf(head(path, ANN)));
     t.falsy(await idOf(abandon(`${url}/tracked/film`, { headers: ANN })));
 
