@@ -33,6 +33,10 @@ export class DownloadHeaders {
     else res.setHeader('Content-Length', length);
   }
 
+  get hasLifetime(): boolean {
+    return this.#res.hasHeader('Cache-Control') || this.#res.hasHeader('Expires');
+  }
+
   /** Whether middleware has added a Content-Encoding. */
   get hasNewEncoding(): boolean {
     return this.#res.hasHeader('Content-Encoding') && !('Content-Encoding' in this.#plan.headers);
