@@ -33,6 +33,25 @@ export const DENIALS = {
   'an earlier patch of writeHead': { middleware: (ctx, next) => (changeStatusWithHeaders(ctx), next()) },
 };
 
+/** Pipes any body through a transform, which is made for each request. */
+export const pipeThrough = (optionsFor) =>
+  afterwards((ctx) => {
+    const source = Buffer.isBuffer(ctx.body) ? Readable.from([ctx.body]) : ctx.body;
+    ctx.body = source.pipe(new PassThrough(optionsFor(ctx)));
+  });
+
+const denyLate = (act) =>
+  pipeThrough((ctx) => ({
+    transform: (chunk, _encoding, done) => setImmediate(() => (act(ctx), done(null, chunk))),
+    flush: (done) => (act(ctx), done()),
+  }));
+
+/** These deny when Koa has begun to pipe the body, and a slow transform still holds its first bytes. */
+export const LATE_DENIALS = {
+  'ctx.status': denyLate((ctx) => (ctx.status = 403)),
+  'res.statusCode': denyLate((ctx) => (ctx.res.statusCode = 403)),
+};
+
 const change = (convert) =>
   afterwards(async (ctx) => {
     if (ctx.body instanceof Readable) ctx.body = await convert(ctx.body);

@@ -1,5 +1,6 @@
-// Any combination of host, source, middleware, request body, denial and disconnect keeps five invariants: the process
-// lives, a complete 2xx has the right bytes, a denial has none of them, there is one outcome, and nothing stays open.
+// Any combination of host, source, middleware, request body, interference and disconnect keeps five invariants: the
+// process lives, a complete 2xx has the right bytes, a denial has none of them, there is one outcome, and nothing stays
+// open.
 import assert from 'node:assert/strict';
 import { Readable, Writable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
@@ -18,14 +19,15 @@ import {
   interceptDownloads,
   LocalFile,
   VirtualFile,
+  xAccelRedirect,
   ZipFile,
 } from '../../lib/index.js';
-import { KOAS } from '../helpers/app.js';
+import { afterwards, KOAS } from '../helpers/app.js';
 import { until } from '../helpers/client.js';
 import { descriptorsIn, folder, noise, plainFile } from '../helpers/files.js';
 import { hostApp, HOSTS } from '../helpers/hosts.js';
 import { origin, sendBytes } from '../helpers/origin.js';
-import { BODY_CHANGES, DENIALS } from '../helpers/denials.js';
+import { BODY_CHANGES, DENIALS, LATE_DENIALS, pipeThrough } from '../helpers/denials.js';
 import { forAll } from '../helpers/property.js';
 
 const LARGE = Buffer.from(noise(400_000).toString('hex'));
@@ -54,6 +56,42 @@ const BODY_USES = {
     ),
 };
 
+const TEASER = 'A teaser. '.repeat(5);
+
+/** Each gives a body that takes the download's place, and the bytes that it stands for. */
+const REPLACEMENTS = {
+  text: [() => TEASER, TEASER],
+  bytes: [() => Buffer.from(TEASER), TEASER],
+  JSON: [() => ({ teaser: TEASER }), `{"teaser":"${TEASER}"}`],
+  stream: [() => Readable.from([Buffer.from(TEASER)]), TEASER],
+};
+
+const replaceBody = (make) =>
+  afterwards((ctx) => {
+    ctx.remove('Content-Encoding');
+    ctx.body = make();
+  });
+
+const invert = (bytes) => Buffer.from(bytes).map((byte) => ~byte);
+const inverter = pipeThrough(() => ({ transform: (chunk, _encoding, done) => done(null, invert(chunk)) }));
+
+/** Puts middleware into the chain, and says what the client is then to get instead of the file's `bytes`. */
+function interfere(chain, { kind, how, position, after }, { bytes, root }) {
+  if (kind === 'denial') chain.splice(position, 0, DENIALS[how].middleware, BODY_CHANGES[after]);
+  if (kind === 'late denial') chain.splice(position, 0, LATE_DENIALS[how]);
+  if (kind === 'replacement') {
+    const [make, text] = REPLACEMENTS[how];
+    chain.splice(position, 0, replaceBody(make));
+    return { bytes: Buffer.from(text), status: 200 };
+  }
+  if (kind === 'transform') {
+    chain.splice(position, 0, xAccelRedirect({ mediaRoot: root, mediaUrl: '/protected' }));
+    chain.push(inverter);
+    return { bytes: bytes && invert(bytes) };
+  }
+  return kind === 'none' ? { bytes, mayRedirect: true } : { isDenied: true };
+}
+
 /** Each source gives the file and its bytes. `opened` counts what it holds open. */
 function sourcesOf(root, url, opened) {
   async function* generate(isFailing) {
@@ -75,9 +113,23 @@ function sourcesOf(root, url, opened) {
     failing: [() => new VirtualFile(() => generate(true), { name })],
     stream: [() => new VirtualFile(stream(), { name }), LARGE],
     custom: [() => plainFile(LARGE, { seekable: false, open: async () => stream() }), LARGE],
+    linked: [() => plainFile(LARGE, { url: async () => '/elsewhere' }), LARGE],
     remote: [() => new HttpFile(`${url}/a.txt`), LARGE],
     zip: [() => new ZipFile([new LocalFile('large.txt', { root }), new HttpFile(`${url}/a.txt`)])],
   };
+}
+
+function assertDenied({ complete, status, headers, body }) {
+  assert(!complete || status >= 400, 'a denied request succeeded');
+  assert(body.length < 100, 'a denial has bytes of the file');
+  if (complete) assert.equal(headers['content-disposition'], undefined);
+}
+
+function assertRightBytes({ status, headers, body }, expected) {
+  if (expected.status) assert.equal(status, expected.status);
+  assert.equal('content-range' in headers, status === 206, 'the status and Content-Range disagree');
+  const decoded = headers['content-encoding'] ? gunzipSync(body) : body;
+  assert(expected.bytes?.subarray(status === 206 ? 100 : 0).equals(decoded), 'wrong bytes');
 }
 
 test('every combination keeps the invariants', async (t) => {
@@ -87,6 +139,8 @@ test('every combination keeps the invariants', async (t) => {
   const sources = sourcesOf(root, upstream.url, opened);
   sources.zip.push(await buffer(await sources.zip[0]().open()));
   const oneOf = (choices) => fc.constantFrom(...Object.keys(choices));
+  const interference = (kind, choices) =>
+    fc.record({ kind: fc.constant(kind), position: fc.nat(4), ...choices });
   const combination = fc.record({
     host: oneOf(HOSTS),
     koa: fc.nat(1),
@@ -94,20 +148,23 @@ test('every combination keeps the invariants', async (t) => {
     order: fc.shuffledSubarray(Object.keys(MIDDLEWARE), { maxLength: 4 }),
     bodyUse: oneOf(BODY_USES),
     range: fc.boolean(),
-    denial: fc.option(fc.record({ how: oneOf(DENIALS), position: fc.nat(4), after: oneOf(BODY_CHANGES) }), {
-      nil: undefined,
-      freq: 2,
-    }),
+    interference: fc.oneof(
+      { weight: 2, arbitrary: interference('none') },
+      { weight: 3, arbitrary: interference('denial', { how: oneOf(DENIALS), after: oneOf(BODY_CHANGES) }) },
+      interference('late denial', { how: oneOf(LATE_DENIALS) }),
+      interference('transform'),
+      interference('replacement', { how: oneOf(REPLACEMENTS) }),
+    ),
     leave: fc.constantFrom(undefined, undefined, 'at once', 'after the headers', 'after some bytes'),
   });
   const results = new Set();
 
-  async function check({ host, koa, source, order, bodyUse, range, denial, leave }) {
+  async function check({ host, koa, source, order, bodyUse, range, interference, leave }) {
     const [make, bytes] = sources[source];
     const cleanUps = [];
     const counts = { entered: 0, returned: 0, begun: 0 };
     const chain = order.map((name) => MIDDLEWARE[name]());
-    if (denial) chain.splice(denial.position, 0, DENIALS[denial.how].middleware, BODY_CHANGES[denial.after]);
+    const expected = interfere(chain, interference, { bytes, root });
     const { ask, outcomes } = await hostApp(
       { teardown: (cleanUp) => cleanUps.push(cleanUp) },
       host,
@@ -124,13 +181,10 @@ test('every combination keeps the invariants', async (t) => {
     };
     const response = await ask({ path: '/', headers, leave, ...upload });
 
-    if (denial) {
-      assert(!response.complete || response.status >= 300, 'a denied request succeeded');
-      assert(response.body.length < 100, 'a denial has bytes of the file');
-      if (response.complete) assert.equal(response.headers['content-disposition'], undefined);
-    } else if (response.complete && response.status < 300) {
-      const body = response.headers['content-encoding'] ? gunzipSync(response.body) : response.body;
-      assert(bytes && body.equals(bytes.subarray(response.status === 206 ? 100 : 0)), 'wrong bytes');
+    if (expected.isDenied) assertDenied(response);
+    else if (response.complete && response.status < 300) assertRightBytes(response, expected);
+    else if (response.status === 302) {
+      assert(expected.mayRedirect && response.headers.location, 'a wrong redirect');
     } else assert(leave || !bytes, `a healthy download ended with ${response.status}`);
     // The request of a client that has left may arrive at any time, so both must hold at one moment.
     const isAnswered = () => counts.returned === counts.entered && outcomes.length >= counts.begun;
@@ -141,5 +195,5 @@ test('every combination keeps the invariants', async (t) => {
   }
 
   await forAll(t, [combination], check, 900);
-  t.deepEqual([...results].sort(), ['aborted', 'completed', 'failed', 'partial', 'skipped']);
+  t.deepEqual([...results].sort(), ['aborted', 'completed', 'failed', 'partial', 'redirected', 'skipped']);
 });
