@@ -11,8 +11,10 @@ export interface Target {
 // A target may name its host too. Koa would take the end of a malformed host, or a backslash, for a part of the path.
 const ORIGIN = /^https?:\/\/(?:[\w.-]+|\[[\da-f:.]+\])(?::\d+)?(?=\/)/i;
 const PATH_AND_QUERY = /^(\/[^?\\]*)(?:\?(.*))?$/s;
-// No browser sends these bare. Koa would cut the target at a #, and trim the others from its end.
-const CUT_OR_TRIMMED = /[#\x00-\x1f\xa0\ufeff]| $/;
+// No browser sends these bare. Koa would cut the target at a #, and trim a control character from its end.
+const CUT_OR_TRIMMED = /[#\x00-\x1f]/;
+// Lambda adapters may pass on a decoded path, with spaces in it. Koa would trim those from its end too.
+const SPACE = /[ \xa0\ufeff]/;
 const ESCAPE = /%[\da-f]{2}/i;
 const BARE_PERCENT = /%(?![\da-f]{2})/i;
 const MAX_PARTS_IF_MALFORMED = 256;
@@ -21,10 +23,10 @@ const MAX_PARTS_IF_MALFORMED = 256;
 export function readTarget(target: string): Target | undefined {
   if (CUT_OR_TRIMMED.test(target) || isCostlyToDecode(target)) return undefined;
   const [, path, query = ''] = PATH_AND_QUERY.exec(target.replace(ORIGIN, '')) ?? [];
-  if (path === undefined) return undefined;
+  if (path === undefined || SPACE.test(path.slice(-1))) return undefined;
 
   // A host or a space sends Koa to Node's legacy parser, which adds escapes, and finds a host in `//user@host/path`.
-  const hasSpace = target.includes(' ');
+  const hasSpace = SPACE.test(target);
   const isReparsed = hasSpace || !target.startsWith('/');
   if (hasSpace && path.startsWith('//')) return undefined;
   if (isDecodable(path)) return { path, query };

@@ -6,6 +6,7 @@ import Koa3 from 'koa';
 import serverlessHttp from 'serverless-http';
 import { signedLinks } from '../../lib/index.js';
 import { KOAS, serve, serveOn } from '../helpers/app.js';
+import { hostApp } from '../helpers/hosts.js';
 
 const links = signedLinks({ secrets: ['s'.repeat(32)] });
 const showQuery = (ctx) => (ctx.body = { ...ctx.query, expires: undefined, signature: undefined });
@@ -28,6 +29,16 @@ test("a link opens through API Gateway's REST events, which lose the order of a 
     const event = { httpMethod: 'GET', path: '/once/7', multiValueQueryStringParameters: query };
     t.like(await handler(event, {}), { statusCode: 200, body: '{"b":["2","1"],"token":"abc","utm_id":"3"}' });
   }
+});
+
+test('a space that arrives bare does not spoil a link', async (t) => {
+  const { ask } = await hostApp(t, 'serverless-http', Koa3, links.verify, showQuery);
+  for (const space of [' ', '\xa0', '\ufeff']) {
+    t.is((await ask({ path: decodeURI(links.sign(`/a${space}b.pdf`)) })).status, 200);
+  }
+  // Node reads a target as Latin-1, in which the UTF-8 of "à" ends in a no-break space.
+  const overHttp2 = await hostApp(t, 'HTTP/2', Koa3, links.verify, showQuery);
+  t.is((await overHttp2.ask({ path: `${links.sign('/a')}&utm_campaign=voil\xc3\xa0` })).status, 200);
 });
 
 test('a semicolon is encoded, because Traefik turns a bare one into &', async (t) => {
