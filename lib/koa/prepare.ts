@@ -35,12 +35,6 @@ interface Job {
   readonly unknown: Partial<FileInfo> | undefined;
 }
 
-/** Ends the download if its client has left, which can be seen before the event for it arrives. */
-export function isStillWanted(download: Download): boolean {
-  if (download.connection.isGone) download.end('aborted');
-  return download.phase.name === 'preparing';
-}
-
 /** If the file changes before its first byte is read, this starts again. It gives nothing if the client has left. */
 export async function prepare(download: Download, options: ResolvedOptions): Promise<Prepared | undefined> {
   const { ctx } = download;
@@ -117,7 +111,8 @@ async function attempt(job: Job, snapshot: Snapshot, allowances: Allowances): Pr
   };
   if (planned.kind === 'head') return { plan: planned, payload: headPayload(planned.length, opening) };
   if (planned.kind !== 'content') return withoutContent(planned);
-  if (!isStillWanted(download)) return undefined;
+  download.endIfClientLeft();
+  if (!download.isPreparing()) return undefined;
   return { plan: planned, payload: await contentPayload(planned, opening) };
 }
 

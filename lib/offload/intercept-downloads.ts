@@ -8,6 +8,7 @@ import { asDownload, type DownloadOptions, type DownloadResponse } from '../resp
 import { ProxiedDownloadResponse } from '../response/proxied-download-response.js';
 import { NO_OPTIONS } from '../response/resolve-options.js';
 import type { Awaitable } from '../views/download-view.js';
+import type { MediaRootOptions } from './media-root.js';
 
 /**
  * Returns a replacement for a download, or nothing to leave it alone.
@@ -40,7 +41,7 @@ export function interceptDownloads<State = DefaultState, Custom = DefaultContext
   intercept: Interceptor<State, Custom>,
 ): PortableMiddleware<State, Custom> {
   checkValue('interceptDownloads', 'intercept', intercept, aFunction);
-  return intercepting<State, Custom>(true, ({ response, ctx, options }) => {
+  return intercepting<State, Custom>({ checkFile: false }, ({ response, ctx, options }) => {
     const { given, isAttachmentByDefault, exactDisposition } = options;
     const isInlineByDefault = !isAttachmentByDefault && !given.inlineTypes && !exactDisposition;
     const visible = isInlineByDefault ? { ...given, attachment: given.attachment ?? false } : given;
@@ -48,11 +49,12 @@ export function interceptDownloads<State = DefaultState, Custom = DefaultContext
   });
 }
 
-/** `isUnchecked` says that `handle` may offload a file that does not exist on this machine. @internal */
+/** `checkFile: false` says that `handle` may offload a file that does not exist on this machine. @internal */
 export function intercepting<State, Custom>(
-  isUnchecked: boolean,
+  { checkFile }: Pick<MediaRootOptions, 'checkFile'>,
   handle: DownloadHandler,
 ): Middleware<State, Custom> {
+  const isUnchecked = checkFile === false;
   return function interceptDownloads(ctx, next) {
     const state = RequestState.of(ctx);
     return state.run(NO_OPTIONS, async () => {

@@ -35,7 +35,7 @@ export function internalRedirect<State = DefaultState, Custom = DefaultContext>(
   const { mediaUrl } = options;
   const find = mediaFinder(options);
 
-  return intercepting<State, Custom>(options.checkFile === false, async (download) => {
+  return intercepting<State, Custom>({ checkFile: options.checkFile }, async (download) => {
     const found = await find(download);
     if (typeof found === 'string') return leaveToApp('internalRedirect', download, found);
     const { relative, info } = found;

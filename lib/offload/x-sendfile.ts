@@ -48,7 +48,7 @@ export function xSendfile<State = DefaultState, Custom = DefaultContext>(
   const folder = serverRoot.replace(/\/+$/, '');
   const find = mediaFinder(options);
 
-  return intercepting<State, Custom>(options.checkFile === false, async (download) => {
+  return intercepting<State, Custom>({ checkFile: options.checkFile }, async (download) => {
     const found = await find(download);
     if (typeof found === 'string') return leaveToApp('xSendfile', download, found);
     const path = `${folder}/${found.relative}`;

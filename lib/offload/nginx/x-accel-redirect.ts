@@ -54,7 +54,7 @@ export function xAccelRedirect<State = DefaultState, Custom = DefaultContext>(
   const local = mediaRoot && mediaUrl ? localInterceptor({ ...options, mediaRoot, mediaUrl }) : undefined;
   const relay = remote && remoteInterceptor(remote, { expires, buffering, limitRate });
 
-  return intercepting<State, Custom>(options.checkFile === false, async (download) => {
+  return intercepting<State, Custom>({ checkFile: options.checkFile }, async (download) => {
     // The limit becomes a default of the download, so that it also holds if Node sends the file after all.
     // Otherwise a client could escape it by sending If-Match.
     if (limitRate !== undefined && mediaRoot && (await isInMediaRoot(download, mediaRoot))) {
