@@ -62,7 +62,7 @@ export class VirtualFile extends BuiltInFile {
   readonly seekable: boolean;
   readonly #content: Buffer | Exclude<VirtualInput, string | Uint8Array | ArrayBuffer>;
   readonly #info: FileInfo;
-  #hash: Promise<string> | undefined;
+  #hash: Promise<string> | string | undefined;
   #isStreamTaken = false;
 
   constructor(content: VirtualInput, options: Loose<VirtualFileOptions>) {
@@ -97,7 +97,9 @@ export class VirtualFile extends BuiltInFile {
     let info = expected ?? this.#info;
     if (!expected && info.etag === undefined && Buffer.isBuffer(content)) {
       this.#hash ??= hashTag(content);
-      info = { ...info, etag: await this.#hash };
+      // A promise holds the async context that made it, and so a whole request. Only its result is kept.
+      this.#hash = await this.#hash;
+      info = { ...info, etag: this.#hash };
     }
     return { info, read: (scope, { range }) => this.#read(scope, range) };
   }

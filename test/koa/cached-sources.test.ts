@@ -9,7 +9,10 @@ import { folder } from '../helpers/files.js';
 setFlagsFromString('--expose-gc');
 const collectGarbage = runInNewContext('gc');
 
-const virtual = () => new VirtualFile('abc', { name: 'a', etag: 'v1' });
+const virtual = () => new VirtualFile('abc', { name: 'a' });
+async function* entries() {
+  yield virtual();
+}
 const REQUESTS = 20;
 
 for (const [koa, Koa] of KOAS) {
@@ -19,6 +22,7 @@ for (const [koa, Koa] of KOAS) {
     'an assigned response': (ctx, keep) => void (ctx.body = keep(new DownloadResponse(virtual()))),
     "an archive's entry": (_ctx, keep) => new ZipFile([keep(virtual())]),
     'an archive': (ctx, keep) => void (ctx.body = keep(new ZipFile([virtual()]))),
+    'an archive of an iterator': (_ctx, keep) => keep(new ZipFile(entries())),
     'a source that is not sent': (ctx, keep) => void (ctx.body = keep(virtual()).name),
   })) {
     test.serial(`${koa}: ${name} in a cache does not keep its request in memory`, async (t) => {

@@ -110,8 +110,13 @@ export class ZipFile extends BuiltInFile {
       this.#list = () => list;
     } else {
       // An iterator can be read only once, so later downloads reuse its entries.
-      let list: Promise<Listed[]> | undefined;
-      this.#list = () => (list ??= this.#collect(entries, { signal: undefined }));
+      let list: Promise<Listed[]> | Listed[] | undefined;
+      this.#list = async () => {
+        list ??= this.#collect(entries, { signal: undefined });
+        // The promise would keep the first request in memory, through its async context.
+        list = await list;
+        return list;
+      };
     }
   }
 
