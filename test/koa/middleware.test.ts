@@ -196,9 +196,14 @@ for (const [koa, Koa] of KOAS) {
     for (const [side, arrange] of Object.entries(SIDES)) {
       if (name === ONLY_ABOVE && side === 'below') continue;
       test.serial(`${koa}, ${name} ${side} us: our answers work where the oracle's do`, async (t) => {
+        // This counter puts its own stream in the download's place, so Node sends every file through it.
+        const isSentByNode = name === 'a byte counter' && side === 'below';
+        const answers = required.filter(
+          (answer) => !(isSentByNode && ['offload', 'redirect'].includes(answer)),
+        );
         for (const [body, route] of Object.entries(ROUTES)) {
           const app = await serveWith(t, Koa, make, arrange, route);
-          t.deepEqual(Object.values(await faultsAt(app, required)).flat(), [], body);
+          t.deepEqual(Object.values(await faultsAt(app, answers)).flat(), [], body);
           t.deepEqual(app.errors, [], body);
         }
       });

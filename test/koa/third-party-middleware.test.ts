@@ -74,7 +74,7 @@ for (const [koa, Koa] of KOAS) {
             'x-accel-redirect': '/p/large.txt',
             'content-length': '0',
             'content-encoding': undefined,
-            etag: undefined,
+            etag: (await new LocalFile('large.txt', { root }).stat()).etag,
           },
         });
       });
