@@ -42,6 +42,11 @@ export class DownloadHeaders {
     return this.#res.hasHeader('Content-Encoding') && !('Content-Encoding' in this.#plan.headers);
   }
 
+  /** Whether middleware has changed the target of our redirect. */
+  get hasOtherLocation(): boolean {
+    return this.#res.getHeader('Location') !== this.#payload.pointer?.Location;
+  }
+
   /** The bytes have changed, so a range request would not continue them. Clients must not resume. */
   noteCompression(): void {
     this.#isCompressed = true;

@@ -21,9 +21,8 @@ export class HeaderChanges {
     for (const [name, value] of Object.entries(headers)) {
       const before = linesOf(this.#res.getHeader(name));
       const added = linesOf(value);
-      const isCookie = /^set-cookie$/i.test(name);
-      this.#setLines(name, isCookie ? [...before, ...added] : added);
-      this.#changes.push({ name, added, replaced: isCookie ? [] : before });
+      this.#setLines(name, isCookie(name) ? [...before, ...added] : added);
+      this.#changes.push({ name, added, replaced: isCookie(name) ? [] : before });
     }
   }
 
@@ -31,7 +30,7 @@ export class HeaderChanges {
   undo(): void {
     for (const { name, added, replaced } of this.#changes.splice(0).reverse()) {
       const current = linesOf(this.#res.getHeader(name));
-      const others = without(current, added);
+      const others = without(current, added, isCookie(name) ? withoutAttributes : String);
       const isReplacedSince = added.length > 0 && others.length === current.length;
       if (!isReplacedSince) this.#setLines(name, [...replaced, ...others]);
     }
@@ -45,16 +44,29 @@ export class HeaderChanges {
   }
 }
 
+function isCookie(name: string): boolean {
+  return /^set-cookie$/i.test(name);
+}
+
+/** Middleware may add an attribute such as `Secure` to every cookie. */
+function withoutAttributes(cookie: string): string {
+  return cookie.replace(/;.*/s, '');
+}
+
 function linesOf(value: OutgoingHttpHeader | readonly string[] | undefined): string[] {
   if (value === undefined) return [];
   return typeof value === 'object' ? [...value] : [String(value)];
 }
 
 /** Removes each unwanted line once, because other middleware may have set an equal one. */
-function without(lines: readonly string[], unwanted: readonly string[]): string[] {
+function without(
+  lines: readonly string[],
+  unwanted: readonly string[],
+  keyOf: (line: string) => string,
+): string[] {
   const rest = [...lines];
   for (const line of unwanted) {
-    const index = rest.lastIndexOf(line);
+    const index = rest.map(keyOf).lastIndexOf(keyOf(line));
     if (index >= 0) rest.splice(index, 1);
   }
   return rest;

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { gzipSync } from 'node:zlib';
 import test from 'ava';
-import { downloadView, sendfile } from '../../lib/index.js';
+import { downloadView, interceptDownloads, ProxiedDownloadResponse, sendfile } from '../../lib/index.js';
 import { afterwards, beforehand, KOAS, serveOn } from '../helpers/app.js';
 import { until } from '../helpers/client.js';
 import { folder, plainFile } from '../helpers/files.js';
@@ -102,5 +102,73 @@ for (const [koa, Koa] of KOAS) {
       await until(() => outcomes.length === 1);
       t.deepEqual([...errors, ...streamErrors], []);
     }
+  });
+}
+
+const withCookie = downloadView(
+  (ctx) => plainFile('secret', ctx.path === '/redirected' ? { url: async () => '/secret' } : {}),
+  { headers: { 'Set-Cookie': 'download=secret' } },
+);
+const offloadOne = interceptDownloads((download, ctx) =>
+  ctx.path === '/offloaded' ? new ProxiedDownloadResponse(download, { 'X-Sendfile': '/secret' }) : undefined,
+);
+const EVERY_PLAN = [...Object.values(PLANNED), ['/offloaded']];
+const NO_TRACE = Object.fromEntries(
+  ['location', 'x-sendfile', 'content-range', 'set-cookie'].map((name) => [name, undefined]),
+);
+const pastKoa = (write) => (ctx) => ((ctx.respond = false), write(ctx.res, ctx));
+
+for (const [koa, Koa] of KOAS) {
+  for (const [how, answer, expected] of [
+    [
+      'a denial that is piped to ctx.res',
+      pastKoa((res) => ((res.statusCode = 403), Readable.from(['No']).pipe(res))),
+      { status: 403, text: 'No' },
+    ],
+    ['res.writeHead(200)', pastKoa((res) => res.writeHead(200).end('No')), { status: 200, text: 'No' }],
+    ['res.end()', pastKoa((res) => ((res.statusCode = 200), res.end('No'))), { status: 200, text: 'No' }],
+  ]) {
+    test(`${koa}: ${how} replaces whatever was planned`, async (t) => {
+      const app = await serveOn(Koa, t, afterwards(answer), offloadOne, withCookie);
+      for (const request of EVERY_PLAN) {
+        const { status, text, headers } = await app.get(...request);
+        t.deepEqual({ status, text }, expected, String(request));
+        t.like(headers, NO_TRACE, String(request));
+      }
+    });
+  }
+
+  test(`${koa}: an empty body with status 200 replaces a redirect and an offload`, async (t) => {
+    const blank = afterwards((ctx) => Object.assign(ctx, { status: 200, body: '' }));
+    const app = await serveOn(Koa, t, blank, offloadOne, withCookie);
+    for (const path of ['/redirected', '/offloaded']) {
+      t.like(await app.get(path), { status: 200, text: '', headers: NO_TRACE }, path);
+    }
+  });
+
+  test(`${koa}: code that writes our own body to ctx.res sends what was planned, or nothing`, async (t) => {
+    const write = (res, { body }) => (body.pipe ? body.pipe(res) : res.end(body));
+    const app = await serveOn(Koa, t, afterwards(pastKoa(write)), offloadOne, withCookie);
+    t.like(await app.get('/', RANGE), { status: 206, text: 'ret' });
+    t.like(await app.get('/redirected'), { status: 302, headers: { location: '/secret' } });
+    t.like(await app.get('/offloaded'), { status: 200, headers: { 'x-sendfile': '/secret' } });
+
+    const as200 = afterwards(pastKoa((res, ctx) => write(res.writeHead(200), ctx)));
+    const { ask } = await hostApp(t, 'HTTP/1.1', Koa, as200, offloadOne, withCookie);
+    t.like(await ask({ path: '/', headers: RANGE }), { complete: false });
+    t.like(await ask({ path: '/offloaded' }), { complete: false });
+  });
+
+  test(`${koa}: a redirect to the login page has none of the download's cookies`, async (t) => {
+    const toLogin = afterwards((ctx) => (ctx.set('Location', '/login'), (ctx.status = 302)));
+    const app = await serveOn(Koa, t, toLogin, withCookie);
+    t.like(await app.get('/redirected'), { status: 302, headers: { ...NO_TRACE, location: '/login' } });
+  });
+
+  test(`${koa}: a denial removes a cookie to which middleware has added attributes`, async (t) => {
+    const secure = afterwards((ctx) => ctx.set('Set-Cookie', `${ctx.response.get('Set-Cookie')}; Secure`));
+    const deny = afterwards((ctx) => (ctx.status = 403));
+    const app = await serveOn(Koa, t, deny, secure, withCookie);
+    t.like(await app.get('/'), { status: 403, headers: NO_TRACE });
   });
 }
