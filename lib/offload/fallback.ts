@@ -7,6 +7,8 @@ import type { ResolvedOptions } from '../response/resolve-options.js';
 /** Why a download is not offloaded, and falls back to streaming from Node. */
 export type Refusal = string;
 
+export const BLIND_RESUME: Refusal = 'the server would resume it even if the file has just been replaced';
+
 // By default, nginx 1.22.1 answers 502 once all of a response's headers come to about 4 KB.
 const MAX_TARGET_LENGTH = 2048;
 

@@ -6,7 +6,9 @@ import type { PortableMiddleware } from '../koa/context.js';
 import { XSendfileResponse, type XSendfileServer } from './x-sendfile-response.js';
 import { decorate, intercepting } from './intercept-downloads.js';
 import { MEDIA_ROOT_RULES, mediaFinder, type MediaRootOptions } from './media-root.js';
-import { commonRefusal, leaveToApp, rateRefusal } from './fallback.js';
+import { represent } from '../response/representation.js';
+import { proxyWouldResumeBlindly } from '../response/who-answers.js';
+import { BLIND_RESUME, commonRefusal, leaveToApp, rateRefusal } from './fallback.js';
 
 /** Options for {@link xSendfile}. */
 export interface XSendfileOptions extends MediaRootOptions {
@@ -58,6 +60,10 @@ export function xSendfile<State = DefaultState, Custom = DefaultContext>(
     const resolved = download.options;
     const refusal = commonRefusal(resolved, found.info, encodePath(path)) ?? rateRefusal(resolved);
     if (refusal) return leaveToApp('xSendfile', download, refusal);
+    const shown = represent(resolved, download.response.file.name, found.info);
+    if (proxyWouldResumeBlindly(download.ctx.headers, resolved, shown)) {
+      return leaveToApp('xSendfile', download, BLIND_RESUME);
+    }
     return new XSendfileResponse(download.response, path, { server, info: found.info });
   });
 }

@@ -70,6 +70,22 @@ export function proxyWouldTrustOldEtag(headers: IncomingHttpHeaders): boolean {
 }
 
 /**
+ * For a resume of the version that the app has just seen on disk. A proxy compares If-Range with the app's headers, and
+ * not with the file that it opens a moment later. If that has been replaced, the client would get a part of the new one.
+ *
+ * An ETag that the app has `given` is not tied to the file, so Node could not do better with that.
+ */
+export function proxyWouldResumeBlindly(
+  headers: IncomingHttpHeaders,
+  given: Validators,
+  shown: Validators,
+): boolean {
+  const isResume = headers.range !== undefined && headers['if-range'] !== undefined;
+  const showsEtagOfFile = given.etag === undefined && shown.etag !== undefined;
+  return isResume && showsEtagOfFile && ifRangeHolds(headers, shown);
+}
+
+/**
  * Who checks the conditions after `xAccelRedirect()`. `given` is what the app has said, and `shown` adds the file's.
  *
  * The app does wherever it can, because the proxy's ETag is the same for two files of one size and one second. But

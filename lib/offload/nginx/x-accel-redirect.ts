@@ -5,6 +5,7 @@ import type { PortableMiddleware } from '../../koa/context.js';
 import { represent } from '../../response/representation.js';
 import {
   proxyWouldAnswer412,
+  proxyWouldResumeBlindly,
   proxyWouldTrustOldEtag,
   xAccelValidatedBy,
 } from '../../response/who-answers.js';
@@ -12,7 +13,7 @@ import { X_ACCEL_RULES, XAccelRedirectResponse, type XAccelOptions } from './x-a
 import { aUrlPath } from '../addresses.js';
 import { decorate, intercepting, type DownloadHandler } from '../intercept-downloads.js';
 import { isInMediaRoot, MEDIA_ROOT_RULES, mediaFinder, type MediaRootOptions } from '../media-root.js';
-import { commonRefusal, leaveToApp, rateRefusal } from '../fallback.js';
+import { BLIND_RESUME, commonRefusal, leaveToApp, rateRefusal } from '../fallback.js';
 import { remoteInterceptor, type RemoteOptions } from './relay.js';
 
 interface Settings extends Partial<MediaRootOptions>, XAccelOptions {
@@ -122,6 +123,9 @@ function localInterceptor(settings: Settings & { mediaRoot: string; mediaUrl: st
     if (validatedBy === 'app' && proxyWouldAnswer412(headers)) {
       const reason = 'the server would compare If-Match with its own ETag, and answer 412';
       return leaveToApp('xAccelRedirect', download, reason);
+    }
+    if (validatedBy === 'app' && proxyWouldResumeBlindly(headers, options, shown)) {
+      return leaveToApp('xAccelRedirect', download, BLIND_RESUME);
     }
     return new XAccelRedirectResponse(download.response, url, {
       expires,
