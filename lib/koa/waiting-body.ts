@@ -1,10 +1,10 @@
 // Until a download is sent, it has no bytes. Middleware below ours may ask for a detour, which they will take later.
 // It must not wait for them, because they come only after it has returned.
-import { PassThrough, Stream } from 'node:stream';
+import { PassThrough, Stream, type Writable } from 'node:stream';
 import { ignore } from '../errors.js';
 import { notDeliveredError } from '../files/built-in-file.js';
 import { assignEntrance, canTakeEntrance, type Entrance } from '../response/as-stream.js';
-import type { DownloadResponse } from '../response/download-response.js';
+import { asDownload, type DownloadResponse } from '../response/download-response.js';
 import { copyOf } from '../response/with-options.js';
 import { isWebStream } from '../streams/given-stream.js';
 import { nextTurn } from '../timers.js';
@@ -18,6 +18,8 @@ const MAX_LISTENING_MS = 5000;
 /** The request that a body waits on. */
 export interface WaitingRequest {
   readonly ctx: Context;
+  /** Whether one of our middleware is running. */
+  readonly isNested: boolean;
   /** Makes our middleware throw, without waiting any longer for the middleware below it. */
   interrupt(error: Error): void;
 }
@@ -27,6 +29,8 @@ export class WaitingBody implements Entrance {
   readonly value: DownloadResponse;
   #request: WaitingRequest | undefined;
   #entry: PassThrough | undefined;
+  /** The streams that the entry is piped to, and would end. */
+  #targets: Partial<Writable>[] | undefined;
   #deadline: NodeJS.Timeout | undefined;
 
   constructor(request: WaitingRequest, response: DownloadResponse) {
@@ -52,21 +56,31 @@ export class WaitingBody implements Entrance {
     });
   }
 
+  noteTarget(target: NodeJS.WritableStream): void {
+    this.#targets ??= [];
+    this.#targets.push(target as Writable);
+  }
+
   /** The detour that middleware has asked for since the last call, if any. `body` is what it has left in `ctx.body`. */
   takeDetour(body: unknown): Detour | undefined {
-    this.#stopDeadline();
+    if (body === this.value) this.#stopDeadline();
     const entry = this.#entry;
     if (!entry) return undefined;
     const detour = body === this.value ? detourForListeners(entry) : detourToReplacement(entry, body);
-    if (detour) this.#entry = undefined;
+    if (detour) this.#forgetEntry();
     return detour;
   }
 
   /** A shared response outlives the request, and must not keep it in memory. */
   release(): void {
-    this.#stopDeadline();
     this.#request = undefined;
+    this.#forgetEntry();
+  }
+
+  #forgetEntry(): void {
+    this.#stopDeadline();
     this.#entry = undefined;
+    this.#targets = undefined;
   }
 
   #isTheBody(): boolean {
@@ -75,7 +89,7 @@ export class WaitingBody implements Entrance {
 
   #startDeadline(): void {
     if (!this.isOpen) return;
-    this.#deadline ??= setTimeout(() => this.#giveUpIfAwaited(), MAX_LISTENING_MS).unref();
+    this.#deadline ??= setTimeout(() => this.#onDeadline(), MAX_LISTENING_MS).unref();
   }
 
   #stopDeadline(): void {
@@ -83,10 +97,29 @@ export class WaitingBody implements Entrance {
     this.#deadline = undefined;
   }
 
-  #giveUpIfAwaited(): void {
+  #onDeadline(): void {
     this.#deadline = undefined;
     const entry = this.#entry;
-    if (!entry || !this.#isTheBody() || !mayBeAwaited(entry)) return;
+    if (!entry || !this.#request) return;
+    if (this.#isTheBody()) this.#giveUpIfAwaited(entry);
+    else if (mayBecomeDetour(this.#request)) this.#startDeadline();
+    else this.#failReaders(entry);
+  }
+
+  /** The download has been dropped, so its readers get no bytes. The request goes on, as it may not depend on them. */
+  #failReaders(entry: PassThrough): void {
+    if (!listensFor(entry, 'data', 'readable')) return;
+    const error = notDeliveredError();
+    entry.destroy(error);
+    // A pipe does not pass errors on.
+    for (const target of this.#targets ?? []) {
+      target.on?.('error', ignore);
+      target.destroy?.(error);
+    }
+  }
+
+  #giveUpIfAwaited(entry: PassThrough): void {
+    if (!mayBeAwaited(entry)) return;
     const error = notDeliveredError();
     entry.destroy(error);
     // Middleware that does not listen for errors will never return.
@@ -102,11 +135,20 @@ function detourForListeners(entry: PassThrough): Detour | undefined {
 }
 
 function detourToReplacement(entry: PassThrough, body: unknown): Detour | undefined {
-  const isStream = body instanceof Stream || isWebStream(body);
-  if (!isStream) return undefined;
+  if (!isStream(body)) return undefined;
   if (entry.errored) throw entry.errored;
   if (entry.destroyed || !listensFor(entry, 'data', 'readable')) return undefined;
   return detourBetween(entry, body);
+}
+
+/** Middleware that has replaced the body with a stream may be doing slow work before it returns. */
+function mayBecomeDetour({ ctx, isNested }: WaitingRequest): boolean {
+  const body = assignedBody(ctx);
+  return isNested && isStream(body) && !asDownload(body);
+}
+
+function isStream(body: unknown): boolean {
+  return body instanceof Stream || isWebStream(body);
 }
 
 /** A listener that only counts chunks cannot hold its middleware up, however long that takes. */

@@ -15,6 +15,8 @@ export interface Entrance {
   readonly isOpen: boolean;
   /** Called when middleware pipes the response on, or begins to consume it. */
   noteReading(): void;
+  /** Called with the target of a pipe that is due to end it. */
+  noteTarget(target: NodeJS.WritableStream): void;
 }
 
 /** The methods of a `Readable` that consume it, and return a promise. */
@@ -58,6 +60,7 @@ export function pipeIntoDetour(
   const isHttpResponse = 'writeHead' in target;
   if (!entrance?.isOpen || isHttpResponse) notDelivered();
   entrance.entry.pipe(target, options);
+  if (options?.end !== false) entrance.noteTarget(target);
   entrance.noteReading();
 }
 
