@@ -1,6 +1,6 @@
 // Until a download is sent, it has no bytes. Middleware below ours may ask for a detour, which they will take later.
 // It must not wait for them, because they come only after it has returned.
-import { PassThrough, Stream, type Writable } from 'node:stream';
+import { PassThrough, Stream } from 'node:stream';
 import { ignore } from '../errors.js';
 import { notDeliveredError } from '../files/built-in-file.js';
 import { assignEntrance, canTakeEntrance, type Entrance } from '../response/as-stream.js';
@@ -14,6 +14,8 @@ import { assignedBody } from './answer.js';
 
 /** Middleware that waits for an event looks like middleware that listens and does other work. Only time tells. */
 const MAX_LISTENING_MS = 5000;
+
+type PipeTarget = NodeJS.WritableStream & { destroy?(error: Error): void };
 
 /** The request that a body waits on. */
 export interface WaitingRequest {
@@ -30,7 +32,7 @@ export class WaitingBody implements Entrance {
   #request: WaitingRequest | undefined;
   #entry: PassThrough | undefined;
   /** The streams that the entry is piped to, and would end. */
-  #targets: Partial<Writable>[] | undefined;
+  #targets: PipeTarget[] | undefined;
   #deadline: NodeJS.Timeout | undefined;
 
   constructor(request: WaitingRequest, response: DownloadResponse) {
@@ -58,7 +60,7 @@ export class WaitingBody implements Entrance {
 
   noteTarget(target: NodeJS.WritableStream): void {
     this.#targets ??= [];
-    this.#targets.push(target as Writable);
+    this.#targets.push(target);
   }
 
   /** The detour that middleware has asked for since the last call, if any. `body` is what it has left in `ctx.body`. */
@@ -113,7 +115,7 @@ export class WaitingBody implements Entrance {
     entry.destroy(error);
     // A pipe does not pass errors on.
     for (const target of this.#targets ?? []) {
-      target.on?.('error', ignore);
+      target.on('error', ignore);
       target.destroy?.(error);
     }
   }
