@@ -73,7 +73,7 @@ export function proxyWouldTrustOldEtag(headers: IncomingHttpHeaders): boolean {
  * For a resume of the version that the app has just seen on disk. A proxy compares If-Range with the app's headers, and
  * not with the file that it opens a moment later. If that has been replaced, the client would get a part of the new one.
  *
- * An ETag that the app has `given` is not tied to the file, so Node could not do better with that.
+ * An ETag that the app has `given` is its promise that the file does not change, and is trusted.
  */
 export function proxyWouldResumeBlindly(
   headers: IncomingHttpHeaders,

@@ -119,44 +119,45 @@ const NO_TRACE = Object.fromEntries(
 const pastKoa = (write) => (ctx) => ((ctx.respond = false), write(ctx.res, ctx));
 
 for (const [koa, Koa] of KOAS) {
-  for (const [how, answer, expected] of [
-    [
-      'a denial that is piped to ctx.res',
-      pastKoa((res) => ((res.statusCode = 403), Readable.from(['No']).pipe(res))),
-      { status: 403, text: 'No' },
-    ],
-    ['res.writeHead(200)', pastKoa((res) => res.writeHead(200).end('No')), { status: 200, text: 'No' }],
-    ['res.end()', pastKoa((res) => ((res.statusCode = 200), res.end('No'))), { status: 200, text: 'No' }],
-  ]) {
-    test(`${koa}: ${how} replaces whatever was planned`, async (t) => {
-      const app = await serveOn(Koa, t, afterwards(answer), offloadOne, withCookie);
-      for (const request of EVERY_PLAN) {
-        const { status, text, headers } = await app.get(...request);
-        t.deepEqual({ status, text }, expected, String(request));
-        t.like(headers, NO_TRACE, String(request));
-      }
-    });
-  }
+  const above = (t, act) => serveOn(Koa, t, afterwards(act), offloadOne, withCookie);
 
-  test(`${koa}: an empty body with status 200 replaces a redirect and an offload`, async (t) => {
-    const blank = afterwards((ctx) => Object.assign(ctx, { status: 200, body: '' }));
-    const app = await serveOn(Koa, t, blank, offloadOne, withCookie);
-    for (const path of ['/redirected', '/offloaded']) {
-      t.like(await app.get(path), { status: 200, text: '', headers: NO_TRACE }, path);
+  test(`${koa}: a denial may pipe a page of its own to ctx.res`, async (t) => {
+    const app = await above(
+      t,
+      pastKoa((res) => ((res.statusCode = 403), Readable.from(['No']).pipe(res))),
+    );
+    for (const request of EVERY_PLAN) {
+      t.like(await app.get(...request), { status: 403, text: 'No', headers: NO_TRACE }, String(request));
     }
   });
 
-  test(`${koa}: code that writes our own body to ctx.res sends what was planned, or nothing`, async (t) => {
-    const write = (res, { body }) => (body.pipe ? body.pipe(res) : res.end(body));
-    const app = await serveOn(Koa, t, afterwards(pastKoa(write)), offloadOne, withCookie);
+  test(`${koa}: a denial that pipes the file to ctx.res through a lazy wrapper is closed`, async (t) => {
+    const deny = pastKoa((res, { body }) => ((res.statusCode = 403), Readable.from(body).pipe(res)));
+    const large = downloadView(() => plainFile('secret'.repeat(100_000)));
+    const app = await serveOn(Koa, t, afterwards(deny), large);
+    await t.throwsAsync(app.get('/'), { code: 'ECONNRESET' });
+  });
+
+  test(`${koa}: a success that is written to ctx.res has no way to the file`, async (t) => {
+    const whole = await above(t, ({ res }) => ((res.statusCode = 200), res.end('No')));
+    const headersFirst = await above(
+      t,
+      pastKoa((res) => res.writeHead(200).end('No')),
+    );
+    for (const path of ['/redirected', '/offloaded']) {
+      t.like(await whole.get(path), { status: 200, text: 'No', headers: NO_TRACE }, path);
+      await t.throwsAsync(headersFirst.get(path), { code: 'ECONNRESET' });
+    }
+  });
+
+  test(`${koa}: code that writes our own body to ctx.res sends what was planned`, async (t) => {
+    const app = await above(
+      t,
+      pastKoa((res, { body }) => Readable.from(body).pipe(res.writeHead(200))),
+    );
     t.like(await app.get('/', RANGE), { status: 206, text: 'ret' });
     t.like(await app.get('/redirected'), { status: 302, headers: { location: '/secret' } });
     t.like(await app.get('/offloaded'), { status: 200, headers: { 'x-sendfile': '/secret' } });
-
-    const as200 = afterwards(pastKoa((res, ctx) => write(res.writeHead(200), ctx)));
-    const { ask } = await hostApp(t, 'HTTP/1.1', Koa, as200, offloadOne, withCookie);
-    t.like(await ask({ path: '/', headers: RANGE }), { complete: false });
-    t.like(await ask({ path: '/offloaded' }), { complete: false });
   });
 
   test(`${koa}: a redirect to the login page has none of the download's cookies`, async (t) => {

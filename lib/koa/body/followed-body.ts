@@ -10,8 +10,6 @@ export class FollowedBody {
   carrier: unknown;
   /** Set if a later body is known to be made from ours. */
   isPassedOn = false;
-  /** What `res.end()` was called with. */
-  lastChunk: unknown;
   readonly #ours: Buffer | Readable;
   /** Set from when the body is replaced until the code that replaced it returns or awaits. */
   #isJustReplaced = false;
@@ -40,11 +38,6 @@ export class FollowedBody {
   get isRead(): boolean {
     const ours = this.#ours;
     return ours instanceof Readable && (ours.readableDidRead || ours.readableFlowing !== null);
-  }
-
-  /** Whether our stream is being read, or our Buffer written. */
-  get isInUse(): boolean {
-    return this.isRead || this.lastChunk === this.#ours;
   }
 
   /** Whether a stream that may hold the file has begun to flow. */
