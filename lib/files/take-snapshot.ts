@@ -1,15 +1,49 @@
+import { FileChangedError } from '../errors.js';
 import { lengthOf } from '../http/range.js';
 import { exactly, type Reader } from '../streams/reader.js';
 import { BuiltInFile, overridesOpen, SNAPSHOT } from './built-in-file.js';
 import type { FileSource } from './file-source.js';
-import type { Intent, ReadOptions, Snapshot, SourceScope } from './snapshot.js';
+import {
+  SupersededError,
+  TOLERANT,
+  type Allowances,
+  type Intent,
+  type ReadOptions,
+  type Snapshot,
+  type SourceScope,
+} from './snapshot.js';
 import { snapshotFromStat } from './stat-and-open.js';
+
+const ATTEMPTS = 3;
+
+/** Keeps the snapshot of one download or save. */
+export interface SnapshotKeeper {
+  snapshot(intent: Intent): Promise<Snapshot>;
+  /** Forgets a snapshot that has turned out to be outdated. Without `successor`, the file is described again. */
+  replaceSnapshot(successor: Snapshot | undefined): void;
+}
 
 /** Describes the current version of any source. */
 export function takeSnapshot(file: FileSource, scope: SourceScope, intent: Intent): Promise<Snapshot> {
   if (!(file instanceof BuiltInFile)) return snapshotFromStat(file, 'custom', scope);
   if (overridesStatOrOpen(file)) return snapshotFromStat(file, 'subclass', scope);
   return file[SNAPSHOT](scope, intent);
+}
+
+/** Runs `use` on the file's current version. If the file changes before `use` is done, it starts again. */
+export async function withCurrentVersion<Result>(
+  keeper: SnapshotKeeper,
+  intent: Intent,
+  use: (snapshot: Snapshot, allowances: Allowances) => Promise<Result>,
+): Promise<Result> {
+  for (let attempt = 1; ; attempt++) {
+    try {
+      return await use(await keeper.snapshot(intent), attempt === 1 ? {} : TOLERANT);
+    } catch (error) {
+      if (!(error instanceof FileChangedError) || attempt === ATTEMPTS) throw error;
+      keeper.replaceSnapshot(error instanceof SupersededError ? error.successor : undefined);
+    }
+  }
 }
 
 /** Opens a snapshot, and fails if it then gives more or fewer bytes than it declared. */

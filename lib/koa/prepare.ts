@@ -1,9 +1,9 @@
 // Describes the file, plans the response and opens its body. Nothing here touches the response.
 import { debug } from '../debug.js';
-import { FileChangedError } from '../errors.js';
 import { overridesOpen } from '../files/built-in-file.js';
 import type { FileInfo } from '../files/file-info.js';
-import { SupersededError, TOLERANT, type Allowances, type Snapshot } from '../files/snapshot.js';
+import type { Allowances, Intent, Snapshot } from '../files/snapshot.js';
+import { withCurrentVersion } from '../files/take-snapshot.js';
 import { mayRedirect, plan, type Plan, type PlanFile, type PlanRequest } from '../response/plan.js';
 import { ProxiedDownloadResponse } from '../response/proxied-download-response.js';
 import type { ResolvedOptions } from '../response/resolve-options.js';
@@ -14,8 +14,6 @@ import type { Download } from './download.js';
 import { failAfterFirstByte } from './failures.js';
 import { folderLinkExpiry } from './folder-link.js';
 import { findRedirect } from './redirect.js';
-
-const ATTEMPTS = 3;
 
 export interface Prepared {
   readonly plan: Plan;
@@ -47,15 +45,8 @@ export async function prepare(download: Download, options: ResolvedOptions): Pro
   }
 
   const willProbablyRead = !offload && ctx.req.method !== 'HEAD' && !ctx.req.headers['if-none-match'];
-  for (let number = 1; ; number++) {
-    const snapshot = await download.snapshot(willProbablyRead ? { read: 'now' } : {});
-    try {
-      return await attempt(job, snapshot, number === 1 ? {} : TOLERANT);
-    } catch (error) {
-      if (!(error instanceof FileChangedError) || number === ATTEMPTS) throw error;
-      download.replaceSnapshot(error instanceof SupersededError ? error.successor : undefined);
-    }
-  }
+  const intent: Intent = willProbablyRead ? { read: 'now' } : {};
+  return withCurrentVersion(download, intent, (snapshot, allowances) => attempt(job, snapshot, allowances));
 }
 
 function jobFor(download: Download, options: ResolvedOptions): Job {
