@@ -1,10 +1,11 @@
 import { buffer } from 'node:stream/consumers';
 import type { DownloadFile } from '../files/file-source.js';
 import { VirtualFile } from '../files/virtual-file.js';
-import { typeToStore, withChunks } from './read-content.js';
+import { withContent } from './read-content.js';
 import { KeyedFile } from './keyed-file.js';
 import { checkKey, keyFault, missingFile, nameOf, withSuffix } from './keys.js';
 import type { SaveInput, SaveOptions, Storage } from './storage.js';
+import { typeToStore } from './stored-type.js';
 
 /**
  * Files in this process's memory, for tests.
@@ -24,10 +25,10 @@ export class MemoryStorage implements Storage {
   }
 
   save(key: string, content: SaveInput, options: SaveOptions = {}): Promise<string> {
-    return withChunks(content, async (chunks) => {
+    return withContent(content, options, async (opened) => {
       checkKey(key);
-      const contentType = typeToStore(key, content, options);
-      const bytes = await buffer(chunks);
+      const contentType = typeToStore(key, opened, options);
+      const bytes = await buffer(opened.chunks);
       let free = key;
       while (!options.overwrite && this.#files.has(free)) free = withSuffix(key);
       this.#files.set(free, new VirtualFile(bytes, { name: free, lastModified: new Date(), contentType }));

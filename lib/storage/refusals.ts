@@ -6,6 +6,9 @@ import type { FileInfo } from '../files/file-info.js';
 import { contentCodingOf } from '../http/content-coding.js';
 import { isBlob, isInMemory, isStreamed } from '../streams/from-content.js';
 
+export const ALREADY_READ =
+  'something has read this one already. If it is ctx.req, keep the body parser off this route';
+
 const CONTENT: Rule = {
   expected: 'text, bytes or a stream, or a Blob or a file source',
   test: (value) => isInMemory(value) || isBlob(value) || isStreamed(value),
@@ -49,4 +52,19 @@ export function refuseEncodedSource({ encoding }: FileInfo): void {
       'either decompressed, or as it is under a key such as "a.csv.gz"',
     { code: 'SOURCE_IS_ENCODED' },
   );
+}
+
+export function tooLarge(maxBytes: number): DownloadError {
+  return new DownloadError(`The file is larger than ${maxBytes} bytes`, {
+    code: 'UPLOAD_TOO_LARGE',
+    status: 413,
+  });
+}
+
+export function incomplete(message: string, cause?: unknown): DownloadError {
+  return new DownloadError(message, { code: 'UPLOAD_INCOMPLETE', status: 400, cause });
+}
+
+export function corrupt(checksum: string): DownloadError {
+  return new DownloadError(`The upload does not match ${checksum}`, { code: 'UPLOAD_CORRUPT', status: 400 });
 }

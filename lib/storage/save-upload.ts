@@ -1,15 +1,20 @@
-import { createHash } from 'node:crypto';
-import { crc32 } from 'node:zlib';
-import { checkOptions, checkValue, required, whole, type Rules } from '../check-options.js';
-import { DownloadError } from '../errors.js';
+import { unlessAborted } from '../abort.js';
+import { checkOptions, checkValue, matching, required, whole, type Rules } from '../check-options.js';
+import { DownloadError, ignore } from '../errors.js';
 import { streamSpent } from '../streams/given-stream.js';
-import { ALREADY_READ, isRequest, isUpload, typeToStore, withChunks } from './read-content.js';
+import { MeasuredUpload } from './measured-upload.js';
+import { withContent, type OpenContent } from './read-content.js';
+import { ALREADY_READ, tooLarge } from './refusals.js';
 import { aStorage, SAVE_RULES, type CustomStorage, type SaveInput, type SaveOptions } from './storage.js';
+import { typeToStore } from './stored-type.js';
+import { isRequest } from './uploads.js';
 
 /** Options for {@link saveUpload}. */
 export interface SaveUploadOptions extends SaveOptions {
   /** The size limit. A larger upload is refused with status 413, and nothing is stored. */
   maxBytes: number;
+  /** The content's SHA-256, in hexadecimal. Other content is refused with `UPLOAD_CORRUPT`. Default: none. */
+  sha256?: string | undefined;
 }
 
 /** What to keep in your database. With it, a download needs no HEAD request, and a ZIP resumes without rereading. */
@@ -24,11 +29,18 @@ export interface SavedUpload {
   readonly crc32: number;
 }
 
-const RULES: Rules<SaveUploadOptions> = { maxBytes: required(whole('bytes', 0)), ...SAVE_RULES };
+const RULES: Rules<SaveUploadOptions> = {
+  maxBytes: required(whole('bytes', 0)),
+  sha256: matching(/^[\da-f]{64}$/i, 'a SHA-256 of 64 hexadecimal digits'),
+  ...SAVE_RULES,
+};
+
+/** How long an aborted save waits for its storage to clean up. A custom storage may not know of signals. */
+const CLEAN_UP_MS = 250;
 
 /**
- * Saves a request body, or a file from a form parser, with a size limit. If the upload is too large, incomplete or already
- * consumed, it rejects with an error that Koa can send, and nothing is stored.
+ * Saves a request body, or a file from a form parser, with a size limit. If the upload is too large, incomplete,
+ * corrupt or already consumed, it rejects with an error that Koa can send, and nothing is stored.
  *
  * @example
  * ```ts
@@ -41,53 +53,47 @@ export function saveUpload(
   content: SaveInput,
   options: SaveUploadOptions,
 ): Promise<SavedUpload> {
-  return withChunks(content, async (chunks) => {
+  async function save(opened: OpenContent): Promise<SavedUpload> {
     checkValue('saveUpload', 'storage', storage, aStorage);
-    const { maxBytes, ...rest } = checkOptions<SaveUploadOptions>('saveUpload', options, RULES);
+    const { maxBytes, sha256, ...rest } = checkOptions<SaveUploadOptions>('saveUpload', options, RULES);
     checkRequest(content, maxBytes);
-    const hash = createHash('sha256');
-    const seen = { size: 0, crc32: 0 };
-    // It is set once the storage has read to the end, or to an error. A custom storage may do neither, or hide the error.
-    let end: { readonly error?: unknown } | undefined;
-
-    async function* measured(): AsyncGenerator<Buffer, void> {
-      try {
-        for await (const chunk of chunks) {
-          seen.size += chunk.length;
-          if (seen.size > maxBytes) throw tooLarge(maxBytes);
-          hash.update(chunk);
-          seen.crc32 = crc32(chunk, seen.crc32);
-          yield chunk;
-        }
-        if (isUpload(content) && content.truncated) throw truncated();
-        end = {};
-      } catch (cause) {
-        const isBrokenUpload = isUpload(content) && !(cause instanceof DownloadError);
-        end = { error: isBrokenUpload ? incomplete(cause) : cause };
-        throw end.error;
-      }
-    }
-
-    const contentType = typeToStore(key, content, rest);
-    const { overwrite } = rest;
-    // A custom storage may refuse an option that it does not know, so this one is passed only if it is wanted.
-    const saveOptions = overwrite ? { contentType, overwrite } : { contentType };
-    const used = await storage.save(key, measured(), saveOptions).catch((error: unknown) => {
-      // A custom storage may have wrapped our error in one of its own.
-      throw end?.error ?? error;
+    const { overwrite, signal } = rest;
+    const upload = new MeasuredUpload(opened, { maxBytes, sha256, signal });
+    // A custom storage may refuse an option that it does not know, so the newer ones are passed only if they are wanted.
+    const saving = store(storage, key, upload, {
+      contentType: typeToStore(key, opened, rest),
+      ...(overwrite && { overwrite }),
+      ...(signal && { signal }),
     });
-    const isWhole = end !== undefined && !('error' in end);
-    if (overwrite && used === key) {
-      // This key may hold the only copy of the old file, so it is never deleted.
-      if (!isWhole) throw notAllRead(end?.error);
-    } else if (overwrite || !isWhole) {
-      // The storage made a new file, which is not the whole upload or is not under the key to replace.
-      await storage.delete(used);
-      if (isWhole) throw cannotOverwrite();
-      throw end ? end.error : notAllRead();
-    }
-    return { key: used, ...seen, etag: hash.digest('hex') };
+    await unlessAborted(saving, signal).catch(ignore);
+    // Once the storage has all of the content, its last write may be on its way.
+    if (!signal?.aborted || upload.whole) return saving;
+    await unlessAborted(saving, AbortSignal.timeout(CLEAN_UP_MS)).catch(ignore);
+    throw signal.reason;
+  }
+  return withContent(content, options, save, () => storage.file(key));
+}
+
+/** Saves the upload, and undoes what a custom storage has got wrong. */
+async function store(
+  storage: CustomStorage,
+  key: string,
+  upload: MeasuredUpload,
+  options: SaveOptions,
+): Promise<SavedUpload> {
+  const used = await storage.save(key, upload.chunks(), options).catch((error: unknown) => {
+    // A custom storage may have wrapped our error in one of its own.
+    throw upload.failure ? upload.failure.error : error;
   });
+  const { whole, failure } = upload;
+  const hasReplaced = options.overwrite === true && used === key;
+  if (whole && (hasReplaced || !options.overwrite)) return { key: used, ...whole };
+  // This key may hold the only copy of the old file, so it is never deleted.
+  if (hasReplaced) throw notAllRead(failure?.error);
+
+  await storage.delete(used);
+  if (whole) throw cannotOverwrite();
+  throw failure ? failure.error : notAllRead();
 }
 
 function notAllRead(cause?: unknown): DownloadError {
@@ -115,29 +121,4 @@ function checkRequest(content: SaveInput, maxBytes: number): void {
   if (Number(length) > maxBytes) throw tooLarge(maxBytes);
   // Without a length, nothing would show that the beginning is missing.
   if (length === undefined && content.readableDidRead) throw streamSpent(ALREADY_READ);
-}
-
-function tooLarge(maxBytes: number): DownloadError {
-  return new DownloadError(`The file is larger than ${maxBytes} bytes`, {
-    code: 'UPLOAD_TOO_LARGE',
-    status: 413,
-  });
-}
-
-function truncated(): DownloadError {
-  return new DownloadError(
-    "The form parser truncated the file. Send a smaller one, or raise the parser's fileSize limit",
-    {
-      code: 'UPLOAD_TRUNCATED',
-      status: 413,
-    },
-  );
-}
-
-function incomplete(cause: unknown): DownloadError {
-  return new DownloadError('The upload ended before it was complete', {
-    code: 'UPLOAD_INCOMPLETE',
-    status: 400,
-    cause,
-  });
 }

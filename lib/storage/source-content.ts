@@ -1,26 +1,37 @@
 // Reads a file source that is to be saved, and releases it as a download would.
-import { FileChangedError, isError } from '../errors.js';
+import { realpath } from 'node:fs/promises';
+import { ignore, isError } from '../errors.js';
 import { releaseAll } from '../files/after-download.js';
+import { placeOf } from '../files/disk/disk-snapshot.js';
+import { LocalFile } from '../files/disk/local-file.js';
 import type { FileInfo } from '../files/file-info.js';
 import type { FileSource } from '../files/file-source.js';
-import { SupersededError, TOLERANT, type Snapshot, type SourceScope } from '../files/snapshot.js';
-import { readSnapshot, takeSnapshot } from '../files/take-snapshot.js';
-import type { Reader } from '../streams/reader.js';
+import type { Intent, Snapshot, SourceScope } from '../files/snapshot.js';
+import {
+  readSnapshot,
+  takeSnapshot,
+  withCurrentVersion,
+  type SnapshotKeeper,
+} from '../files/take-snapshot.js';
+import { readerClosed, type Reader } from '../streams/reader.js';
 import { refuseEncodedSource } from './refusals.js';
 
-const ATTEMPTS = 3;
-
 /** One save's use of a file source. */
-export class SourceContent implements SourceScope {
-  readonly #file: FileSource;
+export class SourceContent implements SourceScope, SnapshotKeeper {
+  readonly file: FileSource;
+  /** Gives the file that the save overwrites, if it does. */
+  readonly #overwritten: (() => FileSource) | undefined;
   /** The source, and the entries that it has adopted if it is an archive. */
   readonly #files: Set<FileSource>;
   readonly #abort = new AbortController();
+  #successor: Snapshot | undefined;
   #reader: Reader | undefined;
+  #isReadToEnd = false;
   #released: Promise<void> | undefined;
 
-  constructor(file: FileSource) {
-    this.#file = file;
+  constructor(file: FileSource, overwritten?: () => FileSource) {
+    this.file = file;
+    this.#overwritten = overwritten;
     this.#files = new Set([file]);
   }
 
@@ -35,37 +46,62 @@ export class SourceContent implements SourceScope {
     if (this.#released) void releaseOrWarn(new Set([file]));
   }
 
+  async snapshot(intent: Intent): Promise<Snapshot> {
+    return this.#successor ?? (await takeSnapshot(this.file, this, intent));
+  }
+
+  replaceSnapshot(successor: Snapshot | undefined): void {
+    this.#successor = successor;
+  }
+
   /** Opens the current version, so that its metadata and its bytes belong together. */
-  async open(): Promise<{ info: FileInfo; chunks: AsyncGenerator<Buffer, void> }> {
-    let successor: Snapshot | undefined;
-    for (let attempt = 1; ; attempt++) {
-      try {
-        const snapshot = successor ?? (await takeSnapshot(this.#file, this, { read: 'now' }));
-        refuseEncodedSource(snapshot.info);
-        this.#reader = await readSnapshot(snapshot, this, attempt === 1 ? {} : TOLERANT);
-        return { info: snapshot.info, chunks: this.#chunksOf(this.#reader) };
-      } catch (error) {
-        if (!(error instanceof FileChangedError) || attempt === ATTEMPTS) throw error;
-        successor = error instanceof SupersededError ? error.successor : undefined;
-      }
-    }
+  open(): Promise<FileInfo> {
+    return withCurrentVersion(this, { read: 'now' }, async (snapshot, allowances) => {
+      refuseEncodedSource(snapshot.info);
+      this.signal.throwIfAborted();
+      this.#reader = await readSnapshot(snapshot, this, allowances);
+      // An aborted save does not wait for its source to open.
+      if (this.#released) this.#reader.close();
+      return snapshot.info;
+    });
+  }
+
+  async read(): Promise<Buffer | undefined> {
+    if (!this.#reader || this.#released) throw readerClosed();
+    const chunk = await this.#reader.read();
+    if (chunk) return chunk;
+    this.#isReadToEnd = true;
+    // A temporary file may lie under the very key that it is saved to. So it is released before the storage learns
+    // that the content has ended. Released any later, it would delete the file that was just saved.
+    await this.release();
+    return undefined;
   }
 
   /** Closes the source and calls its `afterDownload()`. Later calls only wait for the first. */
   release(): Promise<void> {
-    if (!this.#released) {
-      this.#reader?.close();
-      this.#abort.abort();
-      this.#released = releaseOrWarn(this.#files);
-    }
+    this.#released ??= this.#release();
     return this.#released;
   }
 
-  async *#chunksOf(reader: Reader): AsyncGenerator<Buffer, void> {
-    for (let chunk = await reader.read(); chunk; chunk = await reader.read()) yield chunk;
-    // A temporary file may lie under the very key that it overwrites. So it is released before the storage learns
-    // that the content has ended. Released any later, it would delete the file that was just saved.
-    await this.release();
+  async #release(): Promise<void> {
+    this.#reader?.close();
+    // A source may have given the signal to a child process, for which an abort is an error.
+    if (!this.#isReadToEnd) this.#abort.abort();
+    if (this.#mayBeOverwritten() && (await this.#isOverwritten().catch(ignore))) return;
+    await releaseOrWarn(this.#files);
+  }
+
+  #mayBeOverwritten(): boolean {
+    const isTemporary = this.file instanceof LocalFile && this.file.path === undefined;
+    return isTemporary && this.#overwritten !== undefined;
+  }
+
+  /** A temporary file that is the stored file itself must stay, because the save may yet fail. */
+  async #isOverwritten(): Promise<boolean> {
+    const path = this.#overwritten?.().path;
+    if (path === undefined) return false;
+    const snapshot = await takeSnapshot(this.file, { signal: undefined }, {});
+    return placeOf(snapshot) === (await realpath(path));
   }
 }
 

@@ -1,3 +1,4 @@
+import { aSignal } from '../abort.js';
 import { aBoolean, isRecord, type Rule, type Rules } from '../check-options.js';
 import type { DownloadFile, FileSource } from '../files/file-source.js';
 import { FILE_INFO_RULES } from '../files/file-info.js';
@@ -28,11 +29,17 @@ export interface SaveOptions {
    * all of the new, and a failed save leaves the old. Default: `false`.
    */
   overwrite?: boolean | undefined;
+  /**
+   * Ends the save at once with the signal's reason, and nothing is stored. Once the last write is on its way, the save
+   * reports what came of that instead. Default: none.
+   */
+  signal?: AbortSignal | undefined;
 }
 
 export const SAVE_RULES: Rules<SaveOptions> = {
   contentType: FILE_INFO_RULES.contentType,
   overwrite: aBoolean,
+  signal: aSignal,
 };
 
 /** Files by key. A key is a relative path with forward slashes, of at most 1,024 bytes. */

@@ -4,7 +4,7 @@ import type { DownloadFile } from '../../files/file-source.js';
 import { LocalFile } from '../../files/disk/local-file.js';
 import { urlBelow } from '../../http/url.js';
 import { removeFile, writeFile } from './atomic-write.js';
-import { withChunks } from '../read-content.js';
+import { withContent, type OpenContent } from '../read-content.js';
 import { checkKey, keyFault, missingFile } from '../keys.js';
 import { aBaseUrl, SAVE_RULES, type SaveInput, type SaveOptions, type Storage } from '../storage.js';
 
@@ -54,11 +54,12 @@ export class FileSystemStorage implements Storage {
   }
 
   save(key: string, content: SaveInput, options: SaveOptions = {}): Promise<string> {
-    return withChunks(content, (chunks) => {
+    const write = ({ chunks }: OpenContent): Promise<string> => {
       checkKey(key);
       checkOptions('save', options, SAVE_RULES);
       return writeFile(this.root, key, chunks, options);
-    });
+    };
+    return withContent(content, options, write, () => this.file(key));
   }
 
   async delete(key: string): Promise<void> {

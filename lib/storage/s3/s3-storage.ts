@@ -17,7 +17,8 @@ import { FILE_INFO_RULES, nullable, type FileInfo, type Loose } from '../../file
 import { typeOfName, UNKNOWN_TYPE } from '../../http/content-type.js';
 import { parseHttpUrl } from '../../http/url.js';
 import { isBlob, isInMemory } from '../../streams/from-content.js';
-import { typeToStore, withChunks } from '../read-content.js';
+import { withContent } from '../read-content.js';
+import { typeToStore } from '../stored-type.js';
 import { checkKey, keyFault, MAX_KEY_BYTES, missingFile } from '../keys.js';
 import { Bucket, type UploadParams } from './bucket.js';
 import { MAX_PART_BYTES, MIN_PART_BYTES, Parts } from './parts.js';
@@ -130,15 +131,15 @@ export class S3Storage implements Storage {
   async save(key: string, content: SaveInput, options: SaveOptions = {}): Promise<string> {
     const size = knownSizeOf(content);
     const attempt = (isKnownTaken: boolean): Promise<string> =>
-      withChunks(content, async (chunks) => {
+      withContent(content, options, async (opened) => {
         checkKey(key, this.#maxKeyBytes);
         const bucket = this.#bucket;
         const ContentType =
-          typeToStore(key, content, options) ??
+          typeToStore(key, opened, options) ??
           bucket.uploadParams.ContentType ??
           typeOfName(key) ??
           UNKNOWN_TYPE;
-        const saving = newSaving(new Parts(chunks, this.#partSize, size), {
+        const saving = newSaving(new Parts(opened.chunks, this.#partSize, size), {
           ...bucket.uploadParams,
           ContentType,
         });
