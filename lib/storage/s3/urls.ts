@@ -8,6 +8,8 @@ import type { Bucket, ObjectId } from './bucket.js';
 const ALIYUN_HOST = /\.aliyuncs\.com\.?$/i;
 /** Allows for a store's clock that is ahead of ours, and for the time that a browser takes to follow a redirect. */
 const MARGIN_SECONDS = 30;
+/** The SDK reads the store's clock in whole seconds and after a delay, so a right clock seems to be a little off. */
+const CLOCK_NOISE_MS = 5000;
 
 /** The copies of each client that sign for another endpoint or region. */
 const signers = new WeakMap<S3Client, Map<string, S3Client>>();
@@ -83,7 +85,7 @@ export async function secondsLeftFor(url: string, client: S3Client): Promise<num
   // The credentials may have been renewed since, or the app's `url()` may have used others.
   const { accessKeyId, expiration } = await client.config.credentials();
   if (expiration && signedBy.startsWith(`${accessKeyId}/`)) {
-    return Math.floor((expiration.getTime() - Date.now()) / 1000) - MARGIN_SECONDS;
+    return Math.floor((expiration.getTime() - storeTime(client)) / 1000) - MARGIN_SECONDS;
   }
   return query.has('X-Amz-Security-Token') ? 0 : Infinity;
 }
@@ -97,7 +99,16 @@ function sign(signer: S3Client, bucket: Bucket, id: ObjectId, options: UrlOption
     ResponseContentEncoding: options.contentEncoding,
     ResponseCacheControl: options.cacheControl,
   });
-  return getSignedUrl(signer, command, { expiresIn: options.expiresIn ?? URL_EXPIRES_IN });
+  return getSignedUrl(signer, command, {
+    expiresIn: options.expiresIn ?? URL_EXPIRES_IN,
+    signingDate: new Date(storeTime(bucket.client)),
+  });
+}
+
+/** The time on the store's clock. The SDK learns it from the store's answers, but does not use it to presign. */
+function storeTime(client: S3Client): number {
+  const offset = client.config.systemClockOffset;
+  return Math.abs(offset) > CLOCK_NOISE_MS ? Date.now() + offset : Date.now();
 }
 
 // With `publicEndpoint`, either address may be the one that shows the vendor.
