@@ -4,7 +4,7 @@ import { types } from 'node:util';
 import { isRecord, isTextOrBytes } from '../check-options.js';
 import { IteratorReader } from './from-iterator.js';
 import { NodeStreamReader } from './from-node-stream.js';
-import { checkWhole, discard, hold, isWebStream, takeStandIn } from './given-stream.js';
+import { checkWhole, discard, hold, isWebStream, takeIterator, takeStandIn } from './given-stream.js';
 import { isPipeable, type PipeableStream } from './piped-stream.js';
 import { bytesReader, type Reader } from './reader.js';
 
@@ -75,8 +75,7 @@ export function contentReader(content: Content): Reader {
       `Content must be text, bytes, a Blob, a stream or an iterable, not ${typeof content}`,
     );
   }
-  const iterator = isAsyncIterable(content) ? content[Symbol.asyncIterator]() : content[Symbol.iterator]();
-  return new IteratorReader(iterator, () => discard(content));
+  return new IteratorReader(takeIterator(content), () => discard(content));
 }
 
 // A web stream's own iterator cannot be closed while it waits for a chunk. Its reader can.

@@ -33,6 +33,7 @@ export class NodeStreamReader implements Reader {
       await new Promise<void>((resolve) => {
         this.#wake = resolve;
         this.#stream.resume();
+        if (this.#stream.listenerCount('readable') > 0) this.#pull();
       });
     }
     const chunk = this.#take();
@@ -48,6 +49,12 @@ export class NodeStreamReader implements Reader {
     this.#stream.off('data', this.#onData);
     this.#release(this.#stream);
   }
+
+  // A stream does not flow while it has a `readable` listener, which the app may have left behind. Reading it by
+  // hand emits `data` all the same.
+  readonly #pull = (): void => {
+    if (this.#wake && this.#stream.read() === null) this.#stream.once('readable', this.#pull);
+  };
 
   readonly #onData = (data: Buffer | string): void => {
     const chunk = typeof data === 'string' ? Buffer.from(data) : data;
