@@ -24,7 +24,7 @@ export interface Intent {
 
 /** The changes since the snapshot that a read accepts. Any other change is a `FileChangedError`. */
 export interface Allowances {
-  /** A file on disk may have been appended to, as a busy log is at every look. Its old bytes are read. */
+  /** A file on disk may have been appended to, as a busy log is at every look. Its old bytes are read, if its old tail is still there. */
   readonly allowGrowth?: boolean | undefined;
   /** An origin may generate its content anew for each request. No length, ETag or date is then promised. */
   readonly allowRegeneration?: boolean | undefined;

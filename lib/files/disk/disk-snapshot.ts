@@ -2,10 +2,12 @@ import { isPlaceholderTime } from '../../http/validators.js';
 import { bytesReader, sharedBytesReader, type Reader } from '../../streams/reader.js';
 import type { FileInfo } from '../file-info.js';
 import type { Allowances, Intent, ReadOptions, Snapshot, SourceScope } from '../snapshot.js';
+import { diskError } from './disk-error.js';
 import { diskEtag, locateAndPlace, type Placed } from './disk-etag.js';
 import { DiskReader } from './disk-reader.js';
-import { fingerprintOf, openVersion, type OpenFile } from './open-file.js';
+import { openVersion, type OpenFile } from './open-file.js';
 import { COARSE_TICK_MS, offer, readWhole, recall, SMALL_FILE_BYTES } from './small-file-cache.js';
+import { withTail } from './tail.js';
 
 const FINE_TICK_MS = 20;
 
@@ -14,14 +16,27 @@ export async function diskSnapshot(
   path: string,
   root: string | undefined,
   mayCache: boolean,
-  { read }: Intent,
+  intent: Intent,
 ): Promise<Snapshot> {
   const cacheKey = mayCache ? path : undefined;
   const found = await locateAndPlace(path, root);
-  if (read !== 'later') return new DiskSnapshot(found, cacheKey);
-  // By the time that it is read, only a fingerprint can tell a file that grew from one that was rewritten.
-  const fingerprint = await fingerprintOf(found);
-  return new DiskSnapshot({ ...found, fingerprint }, cacheKey);
+  if (!needsTail(found, intent)) return new DiskSnapshot(found, cacheKey);
+  const tailed = await withTail(found).catch((error: unknown) => {
+    // An archive must learn of an unreadable entry before it starts. Any other file may never be read, or only by a
+    // reverse proxy, which has other permissions.
+    if (intent.read === 'later') throw diskError(error);
+    return found;
+  });
+  return new DiskSnapshot(tailed, cacheKey);
+}
+
+/**
+ * Taking the tail costs a read, so a download of a quiet file goes without. If that file does grow before it is opened,
+ * the download looks it up again, and then finds it busy. An archive and `open()` have no second attempt.
+ */
+function needsTail({ stats }: Placed, { read, expected }: Intent): boolean {
+  const isBusy = Date.now() - stats.ctimeMs <= COARSE_TICK_MS;
+  return isBusy || read === 'later' || expected !== undefined;
 }
 
 /** What tells a file on disk from every other, even if it has no ETag. Other sources have no place. */

@@ -12,8 +12,8 @@ export interface Located {
   /** The last segment of this path is not a symlink. */
   readonly path: string;
   readonly stats: Version;
-  /** A checksum of its last bytes at that moment, if one was taken. */
-  readonly fingerprint?: number;
+  /** A checksum of its last bytes at that moment, if one was taken. Without it, growth counts as a change. */
+  readonly tail?: number;
 }
 
 export function isSameVersion(a: Version, b: Version): boolean {

@@ -3,11 +3,11 @@ import { FileChangedError } from '../../errors.js';
 import { diskError } from './disk-error.js';
 import { close, fstat, open, read } from './fs-calls.js';
 import { hasGrown, isSameVersion, type Located, type Version } from './locate.js';
+import { TAIL_BYTES } from './tail.js';
 
 // Appending to a file leaves the sent bytes valid, and rewriting it does not. A checksum of everything would tell
 // them apart exactly, but would cost half as much again as sending. So only these two parts are compared.
 const HEAD_BYTES = 1024 * 1024;
-const TAIL_BYTES = 4096;
 
 /**
  * An open descriptor for one version of a file, which outlasts a rename or a deletion. Several readers may share it.
@@ -77,33 +77,20 @@ export class OpenFile {
   }
 }
 
-/** Opens the version of a file that was located. It refuses any other, except a longer one if `allowGrowth` is set. */
-export function openVersion(found: Located, allowGrowth: boolean): Promise<OpenFile> {
+/** Opens the version of a file that was located. With `allowGrowth`, the file may have been appended to since. */
+export async function openVersion(found: Located, allowGrowth: boolean): Promise<OpenFile> {
   const { path, stats } = found;
-  return withDescriptor(path, async (fd) => {
-    const [now, tail] = await Promise.all([fstat(fd), tailChecksum(fd, stats)]);
-    const isAcceptable = isSameVersion(stats, now) || (allowGrowth && hasGrown(stats, now));
-    const hasOtherTail = found.fingerprint !== undefined && found.fingerprint !== tail;
-    if (!isAcceptable || hasOtherTail) throw new FileChangedError();
-    return new OpenFile(fd, stats, tail);
-  });
-}
-
-/** A checksum of the file's last bytes. */
-export function fingerprintOf({ path, stats }: Located): Promise<number> {
-  return withDescriptor(path, async (fd) => {
-    const tail = await tailChecksum(fd, stats);
-    close(fd);
-    return tail;
-  });
-}
-
-/** Closes the descriptor if `use` fails. Otherwise that is left to `use`. */
-async function withDescriptor<Value>(path: string, use: (fd: number) => Promise<Value>): Promise<Value> {
   let fd: number | undefined;
   try {
     fd = await open(path);
-    return await use(fd);
+    const tail = await tailChecksum(fd, stats);
+    // Only a look after the read can show that the tail is that of the located version.
+    const now = await fstat(fd);
+    const hasSameTail = tail === found.tail;
+    const isUnchanged = isSameVersion(stats, now) && (hasSameTail || found.tail === undefined);
+    const wasAppendedTo = hasGrown(stats, now) && hasSameTail;
+    if (isUnchanged || (allowGrowth && wasAppendedTo)) return new OpenFile(fd, stats, tail);
+    throw new FileChangedError();
   } catch (error) {
     if (fd !== undefined) close(fd);
     throw diskError(error);

@@ -17,7 +17,7 @@ import { TimeSlice } from '../../streams/time-slice.js';
 import { BuiltInFile, PARTS, SNAPSHOT } from '../built-in-file.js';
 import type { FileSource } from '../file-source.js';
 import { releaseAll } from '../after-download.js';
-import type { Intent, Snapshot, SourceScope } from '../snapshot.js';
+import type { Snapshot, SourceScope } from '../snapshot.js';
 import { writeArchive } from './write-archive.js';
 import { describeEntries } from './describe-entries.js';
 import { addEntry, toListed, type Listed, type ZipInput } from './entries.js';
@@ -151,13 +151,12 @@ export class ZipFile extends BuiltInFile {
   }
 
   /** @internal */
-  async [SNAPSHOT](scope: SourceScope, { read, expected }: Intent): Promise<Snapshot> {
+  async [SNAPSHOT](scope: SourceScope): Promise<Snapshot> {
     const { compress = false, concurrency, onMissing } = this.#options;
     const list = await this.#list(scope);
-    // Even when the archive is read at once, each entry is opened only when the writer reaches it.
-    const willBeRead = Boolean(read ?? expected);
     const described = await describeEntries(list, scope, {
-      intent: { read: willBeRead ? 'later' : undefined, mustExist: onMissing !== undefined },
+      // Even a conditional request may read the archive, and each entry is opened only when the writer reaches it.
+      intent: { read: 'later', mustExist: onMissing !== undefined },
       atOnce: concurrency ?? DESCRIBED_AT_ONCE,
       replace: onMissing ? async (name) => this.#holdReplacement(await onMissing(name), scope) : undefined,
     });
