@@ -1,8 +1,10 @@
 import { randomUUID } from 'node:crypto';
+import { existsSync } from 'node:fs';
 import fs, { readdir, readFile, stat, symlink, utimes } from 'node:fs/promises';
 import { join } from 'node:path';
 import test from 'ava';
 import { FileSystemStorage } from '../../lib/index.js';
+import { until } from '../helpers/client.js';
 import { folder } from '../helpers/files.js';
 
 test.serial('a file lies as it is under its key, readable by others whatever the umask', async (t) => {
@@ -72,6 +74,7 @@ test('later saves remove the drafts of a killed process once they are a day old'
   const twoDaysAgo = Date.now() / 1000 - 2 * 86_400;
   for (const name of [old, deep, '.upload-mine']) await utimes(join(root, name), twoDaysAgo, twoDaysAgo);
   await new FileSystemStorage({ root }).save('sub/a', 'a');
+  await until(() => !existsSync(join(root, old)));
   t.deepEqual(
     (await readdir(root, { recursive: true })).sort(),
     [fresh, '.upload-mine', 'sub', 'sub/a'].sort(),
@@ -110,4 +113,53 @@ test.serial('without hard links, a failed rename leaves nothing new, and the old
     t.deepEqual(await readdir(root), ['old']);
   }
   t.is(await readFile(join(root, 'old'), 'utf8'), 'old');
+});
+
+test.serial('a save does not wait for the sweep of old drafts', async (t) => {
+  const root = await folder(t);
+  const { opendir } = fs;
+  t.teardown(() => (fs.opendir = opendir));
+  const sweeping = new Promise((resolve) => (fs.opendir = () => new Promise(resolve)));
+  let key;
+  void new FileSystemStorage({ root }).save('a', 'x').then((used) => (key = used));
+  await sweeping;
+  await until(() => key !== undefined);
+  t.is(key, 'a');
+});
+
+test.serial('new folders keep the setgid bit, and files the group of the root', async (t) => {
+  const root = await folder(t);
+  const group = process.getgroups().find((id) => id !== process.getgid()) ?? process.getgid();
+  await fs.chown(root, process.getuid(), group);
+  await fs.chmod(root, 0o2775);
+  const umask = process.umask(0o077);
+  t.teardown(() => process.umask(umask));
+  const storage = new FileSystemStorage({ root });
+  for (const key of ['a/b/first', 'a/b/second']) {
+    await storage.save(key, 'x');
+    t.is((await stat(join(root, key))).gid, group);
+  }
+  for (const name of ['a', 'a/b']) t.is((await stat(join(root, name))).mode & 0o7777, 0o2755);
+});
+
+test("a draft's name is not a key", async (t) => {
+  const draft = `.upload-${randomUUID()}`;
+  const root = await folder(t, { [draft]: 'half' });
+  const storage = new FileSystemStorage({ root });
+  for (const key of [draft, `sub/${draft}`, draft.toUpperCase()]) {
+    await t.throwsAsync(storage.save(key, 'x', { overwrite: true }), { code: 'INVALID_KEY' });
+    await t.throwsAsync(storage.delete(key), { code: 'INVALID_KEY' });
+  }
+  t.is(await readFile(join(root, draft), 'utf8'), 'half');
+  t.is(await storage.save('.upload-mine', 'x'), '.upload-mine');
+});
+
+test('overwrite replaces a folder only if no file is left in it', async (t) => {
+  const root = await folder(t, { 'a/b/c': 'kept' });
+  const storage = new FileSystemStorage({ root });
+  await t.throwsAsync(storage.save('a', 'new', { overwrite: true }), { code: 'INVALID_KEY' });
+  t.is(await readFile(join(root, 'a/b/c'), 'utf8'), 'kept');
+  await storage.delete('a/b/c');
+  t.is(await storage.save('a', 'new', { overwrite: true }), 'a');
+  t.is(await readFile(join(root, 'a'), 'utf8'), 'new');
 });

@@ -4,7 +4,7 @@ import { codeOf, DownloadError, ignore } from '../../errors.js';
 import { isNameInside, realPathWithin } from '../../files/disk/containment.js';
 import { isAbsent } from '../../files/disk/disk-error.js';
 import { MAX_NAME_BYTES } from '../../http/file-name.js';
-import { draftPathIn, sweepDrafts } from './drafts.js';
+import { draftPathIn, isDraftKey, sweepDrafts } from './drafts.js';
 import { setDistinctTime } from './modified-time.js';
 import { invalidKey, withSuffix } from '../keys.js';
 import type { SaveOptions } from '../storage.js';
@@ -12,6 +12,8 @@ import type { SaveOptions } from '../storage.js';
 // These apply whatever the umask is, because a reverse proxy reads the files as another user.
 const FILE_MODE = 0o644;
 const FOLDER_MODE = 0o755;
+/** A folder with this bit passes its group on to what is made in it. */
+const SETGID = 0o2000;
 
 /** How systems say that they make no hard links. Windows says EISDIR on exFAT, and a security policy says EACCES. */
 const NO_HARD_LINKS = [
@@ -31,8 +33,9 @@ export async function writeFile(
   root: string,
   key: string,
   chunks: AsyncIterable<Buffer>,
-  { overwrite }: SaveOptions,
+  { overwrite, signal }: SaveOptions & { signal?: AbortSignal | undefined },
 ): Promise<string> {
+  refuseDraftKey(key);
   if (key.split('/').some((name) => Buffer.byteLength(name) > MAX_NAME_BYTES)) {
     throw invalidKey(`has a segment of more than ${MAX_NAME_BYTES} bytes`);
   }
@@ -47,8 +50,11 @@ export async function writeFile(
     await onDisk(makeFolders(folder));
     // Some network file systems let nobody set a time.
     await setDistinctTime(draft, overwrite ? join(root, key) : undefined).catch(ignore);
+    // The content has ended, but flushing it may have taken long.
+    signal?.throwIfAborted();
     const used = overwrite ? await replace(draft, root, key) : await addUnderFreeKey(draft, root, key);
-    await Promise.all([flushFolder(folder), sweepDrafts(root, nearest).catch(ignore)]);
+    await flushFolder(folder);
+    sweepDrafts(root, nearest).catch(ignore);
     return used;
   } finally {
     await fs.unlink(draft).catch(ignore);
@@ -56,12 +62,18 @@ export async function writeFile(
 }
 
 export async function removeFile(root: string, key: string): Promise<void> {
+  refuseDraftKey(key);
   const path = join(root, key);
   try {
     if (await isNameInside(root, path)) await fs.unlink(path);
   } catch (error) {
     if (!isAbsent(error)) throw storageError(error);
   }
+}
+
+// A file with such a name would be swept away, and the name may belong to a save that is under way.
+function refuseDraftKey(key: string): void {
+  if (isDraftKey(key)) throw invalidKey('has a name that is reserved for unfinished files');
 }
 
 // An error of the content is passed on as it is, because it may be the app's own "too large".
@@ -79,12 +91,25 @@ async function writeDraft(path: string, chunks: AsyncIterable<Buffer>): Promise<
 
 // A rename takes one step, and a download that has the old file open reads it to its end.
 async function replace(draft: string, root: string, key: string): Promise<string> {
+  const path = join(root, key);
   try {
-    await fs.rename(draft, join(root, key));
+    await fs.rename(draft, path).catch(async (error: unknown) => {
+      if (codeOf(error) !== 'EISDIR') throw error;
+      // Deleting files leaves their folders behind. If a file is still there, the second rename fails too.
+      await removeEmptyFolders(path).catch(ignore);
+      await fs.rename(draft, path);
+    });
     return key;
   } catch (error) {
     throw codeOf(error) === 'EISDIR' ? invalidKey('names a folder', error) : storageError(error);
   }
+}
+
+async function removeEmptyFolders(folder: string): Promise<void> {
+  const entries = await fs.readdir(folder, { withFileTypes: true });
+  if (!entries.every((entry) => entry.isDirectory())) return;
+  for (const { name } of entries) await removeEmptyFolders(join(folder, name));
+  await fs.rmdir(folder);
 }
 
 async function addUnderFreeKey(draft: string, root: string, key: string): Promise<string> {
@@ -139,8 +164,14 @@ async function makeFolders(folder: string): Promise<void> {
   const first = await fs.mkdir(folder, { recursive: true });
   if (first === undefined) return;
   for (let made = folder; made.length >= first.length; made = dirname(made)) {
-    await fs.chmod(made, FOLDER_MODE).catch(ignore);
+    await setFolderMode(made).catch(ignore);
   }
+}
+
+async function setFolderMode(folder: string): Promise<void> {
+  const { mode } = await fs.stat(folder);
+  // Any chmod clears setgid if the process is not in the folder's group, so a needless one is avoided.
+  if ((mode & 0o777) !== FOLDER_MODE) await fs.chmod(folder, FOLDER_MODE | (mode & SETGID));
 }
 
 // This lets the name survive a power cut, as the content does. Not every system supports it.

@@ -1,7 +1,7 @@
 // A file is written under a hidden name first. A process that is killed meanwhile leaves that draft behind.
 import { randomUUID } from 'node:crypto';
 import fs from 'node:fs/promises';
-import { dirname, join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { ignore } from '../../errors.js';
 import { isWithin } from '../../files/disk/containment.js';
 
@@ -14,6 +14,13 @@ const MAX_REMEMBERED = 10_000;
 
 /** When each large folder may be swept again. */
 const nextSweep = new Map<string, number>();
+/** No save waits for its sweep, so those of a slow folder would otherwise pile up. */
+const beingSwept = new Set<string>();
+
+/** Whether a key has the name of a draft, on a file system that ignores case too. */
+export function isDraftKey(key: string): boolean {
+  return DRAFT.test(basename(key).toLowerCase());
+}
 
 export function draftPathIn(folder: string): string {
   return join(folder, `.upload-${randomUUID()}`);
@@ -23,7 +30,12 @@ export function draftPathIn(folder: string): string {
 export async function sweepDrafts(root: string, folder: string): Promise<void> {
   const realRoot = await fs.realpath(root);
   for (let at = folder; isWithin(realRoot, at); at = dirname(at)) {
-    if (Date.now() >= (nextSweep.get(at) ?? 0)) await sweep(at).catch(ignore);
+    const isDue = Date.now() >= (nextSweep.get(at) ?? 0);
+    if (isDue && !beingSwept.has(at)) {
+      beingSwept.add(at);
+      await sweep(at).catch(ignore);
+      beingSwept.delete(at);
+    }
     if (at === dirname(at)) return;
   }
 }
