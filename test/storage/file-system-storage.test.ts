@@ -163,3 +163,18 @@ test('overwrite replaces a folder only if no file is left in it', async (t) => {
   t.is(await storage.save('a', 'new', { overwrite: true }), 'a');
   t.is(await readFile(join(root, 'a'), 'utf8'), 'new');
 });
+
+test.serial('a save that is aborted after its content has ended stores nothing', async (t) => {
+  const root = await folder(t, { a: 'old' });
+  const original = fs.utimes;
+  t.teardown(() => (fs.utimes = original));
+  for (const overwrite of [true, false]) {
+    const controller = new AbortController();
+    const reason = new Error('Cancelled');
+    fs.utimes = (...args) => original(...args).then(() => controller.abort(reason));
+    const saving = new FileSystemStorage({ root }).save('a', 'new', { overwrite, signal: controller.signal });
+    await t.throwsAsync(saving, { is: reason });
+    t.deepEqual(await readdir(root), ['a']);
+    t.is(await readFile(join(root, 'a'), 'utf8'), 'old');
+  }
+});

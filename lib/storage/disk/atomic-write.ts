@@ -33,7 +33,7 @@ export async function writeFile(
   root: string,
   key: string,
   chunks: AsyncIterable<Buffer>,
-  { overwrite, signal }: SaveOptions & { signal?: AbortSignal | undefined },
+  { overwrite, signal }: SaveOptions,
 ): Promise<string> {
   refuseDraftKey(key);
   if (key.split('/').some((name) => Buffer.byteLength(name) > MAX_NAME_BYTES)) {
