@@ -8,7 +8,7 @@ import { s3Client } from './s3.js';
 
 const etagOf = (bytes) => `"${createHash('md5').update(bytes).digest('hex')}"`;
 const OPERATIONS = { HEAD: 'Head', GET: 'Get', PUT: 'Put', DELETE: 'Delete' };
-const UPLOAD_OPERATIONS = { GET: 'ListParts', PUT: 'Part', POST: 'Complete', DELETE: 'Abort' };
+const UPLOAD_OPERATIONS = { PUT: 'Part', POST: 'Complete', DELETE: 'Abort' };
 
 export function operationOf(method, query) {
   if (query.has('uploads')) return method === 'GET' ? 'List' : 'Create';
@@ -29,7 +29,10 @@ export async function mockS3(t, { rule = () => {}, config, ...options } = {}) {
     const id = query.get('uploadId');
     const op = operationOf(method, query);
     const refuse = (status, code) => response.writeHead(status).end(`<Error><Code>${code}</Code></Error>`);
-    const call = { op, key, query, headers, body: await buffer(request), request, response, refuse };
+    // Like a real store, this one ignores a request that was cut off.
+    const body = await buffer(request).catch(() => undefined);
+    if (!body) return;
+    const call = { op, key, query, headers, body, request, response, refuse };
     calls.push(call);
     if (await rule(call)) return;
 
@@ -66,10 +69,6 @@ export async function mockS3(t, { rule = () => {}, config, ...options } = {}) {
           )
           .join(''),
       );
-    } else if (op === 'ListParts') {
-      const describe = (part, index) =>
-        `<Part><PartNumber>${index + 1}</PartNumber><ETag>${etagOf(part)}</ETag><Size>${part.length}</Size></Part>`;
-      xml(uploads.get(id).parts.map(describe).join(''));
     } else if (op === 'Part') {
       uploads.get(id).parts[query.get('partNumber') - 1] = call.body;
       response.writeHead(200, { etag: etagOf(call.body) }).end();

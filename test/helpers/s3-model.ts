@@ -5,7 +5,7 @@ import { metadataIn, operationOf } from './s3-mock.js';
 import { s3Client } from './s3.js';
 
 /** The permission that each request needs. Writing is always allowed. */
-const NEEDS = { List: 'list uploads', ListParts: 'list parts', Abort: 'abort' };
+const NEEDS = { List: 'list uploads', Abort: 'abort' };
 
 const element = (name, content) => `<${name}>${content}</${name}>`;
 const result = (content) => ({ status: 200, body: element('Result', element('Bucket', 'b') + content) });
@@ -33,17 +33,17 @@ export class ModelStore {
   /**
    * - `conditions`: 'obeyed', 'ignored', '501' or '400 on Complete'.
    * - `listing`: 'normal', 'other ids' (which work too), 'useless ids', 'never' or 'refused'.
-   * - `missing`: some of 'read', 'ListBucket', 'list uploads', 'list parts' and 'abort'.
+   * - `missing`: some of 'read', 'ListBucket', 'list uploads' and 'abort'.
    */
   constructor(traits) {
     this.#traits = traits;
   }
 
-  /** `travel()` is awaited before a request takes effect, and again before its reply. `faultOf(op)` names a fault. */
+  /** `travel(op)` is awaited before a request takes effect, and again before its reply. `faultOf(op)` names a fault. */
   client(name, { travel, faultOf }) {
     const handle = async (request) => {
       const call = callOf(request);
-      await travel();
+      await travel(call.op);
       const faultName = faultOf(call.op);
       const fault = FAULTS[faultName];
       const answer = !fault || fault.isDone ? await this.#work(call, travel) : undefined;
@@ -51,7 +51,7 @@ export class ModelStore {
       this.log.push(
         [name, call.op, call.key, call.id, condition, answer?.status, faultName].filter(Boolean).join(' '),
       );
-      await travel();
+      await travel(call.op);
 
       const reply = fault ? fault.reply : answer;
       if (!reply) throw Object.assign(new Error('socket hang up'), { code: 'ECONNRESET' });
@@ -100,8 +100,6 @@ export class ModelStore {
         return this.#list(call.query.get('prefix') ?? '');
       case 'Part':
         return this.#addPart(call, upload);
-      case 'ListParts':
-        return result([...upload.parts].map(describePart).join(''));
       case 'Complete':
         return this.#checkCondition(call) ?? this.#complete(call, upload);
       case 'Abort':
@@ -175,13 +173,6 @@ export class ModelStore {
     this.uploads.delete(upload.id);
     return result('');
   }
-}
-
-function describePart([number, { bytes, etag }]) {
-  return element(
-    'Part',
-    element('PartNumber', number) + element('ETag', etag) + element('Size', bytes.length),
-  );
 }
 
 function callOf({ method, path, query: fields, headers, body = '' }) {

@@ -13,9 +13,9 @@ const RUNS = Number(process.env.MODEL_RUNS ?? 50);
 const PART_SIZE = 5 * 2 ** 20;
 const NOISE = noise(PART_SIZE + 100);
 const KEYS = ['a', 'a', 'a', 'a.txt', 'folder/b'];
-const PERMISSIONS = ['read', 'ListBucket', 'list uploads', 'list parts', 'abort'];
+const PERMISSIONS = ['read', 'ListBucket', 'list uploads', 'abort'];
 const LISTINGS = ['normal', 'normal', 'normal', 'other ids', 'useless ids', 'never', 'refused'];
-const OPERATIONS = ['Head', 'Get', 'Put', 'Create', 'List', 'ListParts', 'Part', 'Complete', 'Abort'];
+const OPERATIONS = ['Head', 'Get', 'Put', 'Create', 'List', 'Part', 'Complete', 'Abort'];
 
 /** Each kind of store, with the values of `conditionalWrites` that are true of it. Its instances may differ. */
 const STORES = {

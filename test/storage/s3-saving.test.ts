@@ -1,9 +1,11 @@
 // Saving and deleting through the real SDK, against a mock that has one fault or quirk at a time.
 import { Readable } from 'node:stream';
 import test from 'ava';
+import { saveUpload } from '../../lib/index.js';
 import { S3Storage } from '../../lib/s3.js';
 import { noise } from '../helpers/files.js';
 import { mockS3 } from '../helpers/s3-mock.js';
+import { s3Client } from '../helpers/s3.js';
 
 const LARGE = noise(9 * 2 ** 20);
 
@@ -54,25 +56,118 @@ test.serial('a free key is kept where uploads are listed under other ids', async
   t.is(uploads.size, 0);
 });
 
-for (const [size, content] of Object.entries({ small: 'x', large: LARGE })) {
-  test.serial(`a lost reply to CreateMultipartUpload does not block the key of a ${size} file`, async (t) => {
-    const { storage, client, uploads } = await mockS3(t, { rule: onFirst('Create', loseReply) });
-    await storage.delete(await storage.save('a', content));
-    for (const later of [storage, new S3Storage({ client, bucket: 'b' })]) {
-      t.is(await later.save('a', content), 'a');
-      await later.delete('a');
-    }
-    t.is(uploads.size, 0);
-  });
+test('an upload whose first reply was lost is left to the lifecycle rule, and the file is saved', async (t) => {
+  const { storage, objects, uploads } = await mockS3(t, { rule: onFirst('Create', loseReply) });
+  const key = await storage.save('a', 'x');
+  t.deepEqual([...objects], [[key, Buffer.from('x')]]);
+  t.is(uploads.size, 1);
+});
+
+test('without conditionalWrites, a small save takes five requests', async (t) => {
+  const { storage, ops } = await mockS3(t);
+  t.is(await storage.save('a', 'x'), 'a');
+  t.deepEqual(ops(), ['Create', 'List', 'Head', 'Put', 'Abort']);
+});
+
+/** The first request of a small save, which is noted instead of sent. */
+async function firstRequestTo(endpoint) {
+  const { client } = s3Client(endpoint);
+  const names = [];
+  client.send = async (command) => names.push(command.constructor.name);
+  await new S3Storage({ client, bucket: 'acme' }).save('a', 'x');
+  return names[0];
 }
 
-test.serial('a lost reply to the upload that keeps a key claimed leaves no upload open', async (t) => {
-  let creates = 0;
-  const rule = (call) => call.op === 'Create' && ++creates === 2 && loseReply(call);
-  const { storage, uploads } = await mockS3(t, { rule });
+test("only AWS's own S3 hosts are trusted to obey the condition", async (t) => {
+  for (const host of [
+    's3.amazonaws.com',
+    's3-eu-west-1.amazonaws.com',
+    's3-fips.dualstack.us-gov-west-1.amazonaws.com',
+    's3.cn-north-1.amazonaws.com.cn',
+    'bucket.vpce-1a2b.s3.us-east-1.vpce.amazonaws.com',
+  ]) {
+    t.is(await firstRequestTo(`https://${host}`), 'PutObjectCommand', host);
+  }
+  for (const host of [
+    's3-gateway-1a2b.elb.eu-west-1.amazonaws.com',
+    's3-gateway-1a2b.eu-west-1.elb.amazonaws.com',
+    's3.execute-api.eu-west-1.amazonaws.com',
+  ]) {
+    t.is(await firstRequestTo(`https://${host}`), 'CreateMultipartUploadCommand', host);
+  }
+});
+
+test('credentials that fail once do not make AWS an unknown store for good', async (t) => {
+  let count = 0;
+  async function credentials() {
+    if (count++ === 0) throw new Error('No credentials yet');
+    return { accessKeyId: 'id', secretAccessKey: 'secret' };
+  }
+  const { client } = s3Client('https://s3.eu-west-1.amazonaws.com', { credentials });
+  const keys = [];
+  // No request is made.
+  client.send = async ({ input }) => keys.push(input.Key);
+  const storage = new S3Storage({ client, bucket: 'acme' });
+  await storage.save('first', 'x');
+  keys.length = 0;
+  await storage.save('second', 'x');
+  t.deepEqual(keys, ['second']);
+});
+
+test.serial('a save with a suffix satisfies a bucket policy that demands If-None-Match', async (t) => {
+  const rule = (call) =>
+    /Put|Complete/.test(call.op) && !call.headers['if-none-match'] && call.refuse(403, 'AccessDenied');
+  const { storage } = await mockS3(t, { rule, conditionalWrites: true });
+  await storage.save('a', 'x');
+  for (const content of ['x', LARGE]) t.regex(await storage.save('a', content), /^a_/);
+});
+
+test.serial('a Complete that takes effect but answers 200 with an error stores one copy', async (t) => {
+  const rule = onFirst('Complete', ({ response }) => {
+    const end = response.end.bind(response);
+    response.end = () => end('<Error><Code>InternalError</Code></Error>');
+  });
+  const { storage, objects } = await mockS3(t, { rule, conditionalWrites: true });
   t.is(await storage.save('a', LARGE), 'a');
-  t.is(creates, 3);
-  t.is(uploads.size, 0);
+  t.deepEqual([...objects.keys()], ['a']);
+});
+
+test('with cacheMiddleware, a lost reply stores one copy', async (t) => {
+  const loseOnce = onFirst('Put', loseReply);
+  const { storage, objects } = await mockS3(t, {
+    rule: (call) => call.key === 'a' && loseOnce(call),
+    config: { cacheMiddleware: true },
+    conditionalWrites: true,
+  });
+  await storage.save('first', 'x');
+  await storage.save('a', 'x');
+  t.deepEqual([...objects.keys()], ['first', 'a']);
+});
+
+test('if the store cannot say whose object it has after a lost reply, no second copy is made', async (t) => {
+  const loseOnce = onFirst('Put', loseReply);
+  const rule = (call) => (call.op === 'Head' ? call.refuse(500, 'InternalError') : loseOnce(call));
+  const { storage, objects } = await mockS3(t, { rule, conditionalWrites: true });
+  await t.throwsAsync(storage.save('a', 'x'), { code: 'STORAGE_FAILED' });
+  t.deepEqual([...objects.keys()], ['a']);
+});
+
+test('overwriting an object that R2 has locked is 502, and names the cause', async (t) => {
+  const { storage } = await mockS3(t, { rule: (call) => call.refuse(409, 'ObjectLockedByBucketPolicy') });
+  const saving = storage.save('a', 'x', { overwrite: true });
+  t.is((await t.throwsAsync(saving, { message: /ObjectLockedByBucketPolicy/ })).status, 502);
+});
+
+test('a save of one byte does not allocate a whole part', async (t) => {
+  const { storage, client } = await mockS3(t, { conditionalWrites: true });
+  const allocated = [];
+  client.send = async ({ input }) => allocated.push(input.Body.buffer.byteLength);
+  await storage.save('a', 'x');
+  await saveUpload(storage, 'b', Readable.from(['x']), { maxBytes: 10 ** 9 });
+  t.deepEqual(
+    allocated.map((bytes) => bytes < 2 ** 20),
+    [true, true],
+  );
 });
 
 test('deleting a missing key succeeds where the store answers 404, but not in a missing bucket', async (t) => {

@@ -40,6 +40,7 @@ export class Bucket {
   readonly client: S3Client;
   readonly name: string;
   readonly uploadParams: UploadParams;
+  readonly timeoutMs: number;
   /** The parameters of every request for an object. */
   readonly common: Pick<UploadParams, 'SSECustomerKey'> & { Bucket: string };
   #isKnownToExist = false;
@@ -47,15 +48,20 @@ export class Bucket {
   #redirectedRegion: string | undefined;
   #regionLookup: Promise<unknown> | undefined;
 
-  constructor(client: S3Client, name: string, uploadParams: UploadParams) {
+  constructor(client: S3Client, name: string, uploadParams: UploadParams, timeoutMs: number) {
     this.client = client;
     this.name = name;
     this.uploadParams = uploadParams;
+    this.timeoutMs = timeoutMs;
     this.common = {
       ...Object.fromEntries(Object.entries(uploadParams).filter(([key]) => REPEATED.test(key))),
       Bucket: name,
     };
     if (!clientIds.has(client)) clientIds.set(client, randomUUID());
+  }
+
+  get isDirectoryBucket(): boolean {
+    return this.name.endsWith('--x-s3');
   }
 
   addressOf(id: ObjectId): string {

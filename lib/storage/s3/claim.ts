@@ -1,11 +1,12 @@
 // A claim is a multipart upload to the key, which other instances can list. Each save begins its own upload before
 // it lists, so of two saves that want one key, at least one sees the other.
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Bucket, UploadParams } from './bucket.js';
-import { LostReplies } from './lost-replies.js';
+import { ListMultipartUploadsCommand } from '@aws-sdk/client-s3';
+import { unlessAborted } from '../../abort.js';
+import { withDeadline } from './deadline.js';
 import { MultipartUpload } from './multipart-upload.js';
-import { listUploads, removeLostUploads } from './open-uploads.js';
-import { inStore, isMissing, statusOf } from './s3-error.js';
+import { isMissing, isRefusal, nameOfError, statusOf } from './s3-error.js';
+import { inStore, type Saving } from './saving.js';
 
 const ATTEMPTS = 4;
 const MIN_PAUSE_MS = 100;
@@ -18,45 +19,31 @@ export interface Claim {
 }
 
 /** Returns nothing if the key is taken, or somebody else is working on it. */
-export async function claimKey(
-  bucket: Bucket,
-  key: string,
-  params: UploadParams,
-): Promise<Claim | undefined> {
+export async function claimKey(saving: Saving, key: string): Promise<Claim | undefined> {
   for (let attempt = 1; attempt <= ATTEMPTS; attempt++) {
     const startedAt = performance.now();
-    const result = await tryToClaim(bucket, key, params);
+    const result = await inStore(saving, tryToClaim(saving, key));
     if (result === 'taken') break;
     if (result !== 'rival') return result;
     // Two uploads that see each other both withdraw. A random pause lets one of them come first next time, if it is
     // long compared with a claim.
     const pauseMs = Math.max(MIN_PAUSE_MS, 3 * (performance.now() - startedAt));
-    if (attempt < ATTEMPTS) await sleep(Math.random() * pauseMs * attempt);
+    if (attempt < ATTEMPTS) await unlessAborted(sleep(Math.random() * pauseMs * attempt), saving.signal);
   }
   return undefined;
 }
 
-async function tryToClaim(
-  bucket: Bucket,
-  key: string,
-  params: UploadParams,
-): Promise<Claim | 'taken' | 'rival'> {
-  // This first list proves nothing. It spares a rival our upload, and shows which uploads cannot be lost ones of ours.
-  const earlier = await listUploads(bucket, key);
-  if (earlier && earlier.length > 0) return 'rival';
-
-  const upload = await MultipartUpload.begin(bucket, key, params, { hadNoUploads: earlier !== undefined });
+async function tryToClaim(saving: Saving, key: string): Promise<Claim | 'taken' | 'rival'> {
+  const upload = await MultipartUpload.begin(saving, key);
   let claim: Claim | undefined;
   try {
     // The order matters: a rival that is no longer listed has written its object.
-    // Uploads are counted, because Cloudflare R2 is reported to list one under another id than it returned.
-    const count = (await listUploads(bucket, key))?.length ?? 0;
-    const state = await lookUp(bucket, key);
+    const count = await countUploads(saving, key);
+    const state = await lookUp(saving, key);
     if (state === 'taken') return 'taken';
     if (count > 1) return 'rival';
-    // A list without our own upload would not show a rival's either. And if an upload that we have removed was a
-    // very slow rival's after all, that rival may still write.
-    claim = { upload, isProven: count === 1 && state === 'free' && !upload.followsRemoval };
+    // A list without our own upload would not show a rival's either.
+    claim = { upload, isProven: count === 1 && state === 'free' };
     return claim;
   } finally {
     if (!claim) await upload.discard();
@@ -69,28 +56,47 @@ async function tryToClaim(
  * neither. So a second, empty upload keeps the key claimed meanwhile.
  */
 export async function completeIfStillFree(
-  bucket: Bucket,
+  saving: Saving,
   key: string,
-  params: UploadParams,
   complete: () => Promise<boolean>,
 ): Promise<boolean> {
-  const lostReplies = new LostReplies();
-  const marker = await inStore(bucket.name, MultipartUpload.create(bucket, key, params, lostReplies));
-  let isWritten: boolean;
+  const marker = await MultipartUpload.begin(saving, key);
   try {
-    const state = await inStore(bucket.name, lookUp(bucket, key));
-    isWritten = state === 'free' && (await complete());
+    const state = await inStore(saving, lookUp(saving, key));
+    return state === 'free' && (await complete());
   } finally {
     await marker.discard();
   }
-  // Now that the object exists, no harm is done if an upload that seems lost is really a rival's claim.
-  if (isWritten && lostReplies.count > 0) await removeLostUploads(bucket, key, lostReplies.count);
-  return isWritten;
 }
 
-async function lookUp(bucket: Bucket, Key: string): Promise<'free' | 'taken' | 'unknown'> {
+/**
+ * The number of open uploads to the key, or 0 if the store cannot or will not say. Their ids are no help, because
+ * Cloudflare R2 is reported to list an upload under another id than it returned.
+ */
+async function countUploads({ bucket, signal }: Saving, key: string): Promise<number> {
+  // MinIO 2025-01 lists only a whole key. A directory bucket accepts only a prefix that ends in a slash.
+  const folder = key.slice(0, key.lastIndexOf('/') + 1);
+  const prefixes = bucket.isDirectoryBucket ? [folder || undefined] : [key, folder];
+  for (const Prefix of prefixes) {
+    const command = new ListMultipartUploadsCommand({ ...bucket.common, Prefix });
+    try {
+      const listed = await withDeadline(bucket, { signal }, (options) =>
+        bucket.client.send(command, options),
+      );
+      const { Uploads = [], IsTruncated } = listed;
+      return IsTruncated ? 0 : Uploads.filter(({ Key }) => Key === key).length;
+    } catch (error) {
+      // rclone 1.73 answers NoSuchUpload for a bucket in which it knows of no upload.
+      if (!isRefusal(error) && nameOfError(error) !== 'NoSuchUpload') throw error;
+      if (statusOf(error) !== 400) break;
+    }
+  }
+  return 0;
+}
+
+async function lookUp({ bucket, signal }: Saving, Key: string): Promise<'free' | 'taken' | 'unknown'> {
   try {
-    await bucket.head({ Key });
+    await withDeadline(bucket, { signal }, ({ abortSignal }) => bucket.head({ Key }, abortSignal));
     return 'taken';
   } catch (error) {
     if (isMissing(error)) return 'free';

@@ -1,12 +1,14 @@
 import { HeadObjectCommand } from '@aws-sdk/client-s3';
 import { getSignedUrl } from '@aws-sdk/s3-request-presigner';
-import { isError } from '../../errors.js';
+import { codeOf, isError } from '../../errors.js';
 import type { Bucket } from './bucket.js';
-import { isDirectoryBucket } from './open-uploads.js';
+import { withDeadline } from './deadline.js';
 import { nameOfError, statusOf } from './s3-error.js';
 
 const GOOGLE_HOST = /(?:^|\.)storage\.googleapis\.com$/;
-const AWS_HOST = /(?:^|\.)s3[.-](?:.*\.)?amazonaws\.com(?:\.cn)?$/;
+/** Only a region may follow the service's name. A load balancer at amazonaws.com can be called "s3-gateway" too. */
+const AWS_HOST =
+  /(?:^|\.)s3(?:-[a-z\d-]+)?(?:\.dualstack)?(?:\.[a-z]+(?:-[a-z]+)+-\d+)?(?:\.vpce)?\.amazonaws\.com(?:\.cn)?$/;
 
 /** No answer can show that a store obeys, because Garage 2.2 and rclone 1.73 accept the condition and overwrite. */
 type Support = 'obeyed' | 'refused' | 'unknown';
@@ -14,22 +16,27 @@ type Support = 'obeyed' | 'refused' | 'unknown';
 /** What is known about a store and `If-None-Match: *`. */
 export class StoreConditions {
   readonly #bucket: Bucket;
-  #support: Promise<Support> | undefined;
+  #support: Support | undefined;
 
   constructor(bucket: Bucket, conditionalWrites: boolean | undefined) {
     this.#bucket = bucket;
-    if (conditionalWrites !== undefined) {
-      this.#support = Promise.resolve(conditionalWrites ? 'obeyed' : 'refused');
+    if (conditionalWrites !== undefined) this.#support = conditionalWrites ? 'obeyed' : 'refused';
+  }
+
+  async support(signal: AbortSignal | undefined): Promise<Support> {
+    try {
+      this.#support ??= await withDeadline(this.#bucket, { signal }, () => supportAt(this.#bucket));
+      return this.#support;
+    } catch (error) {
+      signal?.throwIfAborted();
+      if (codeOf(error) === 'UPSTREAM_TIMEOUT') throw error;
+      // This is not remembered, because the credentials may be there next time.
+      return 'unknown';
     }
   }
 
-  support(): Promise<Support> {
-    this.#support ??= supportAt(this.#bucket).catch((): Support => 'unknown');
-    return this.#support;
-  }
-
   noteRefusal(): void {
-    this.#support = Promise.resolve('refused');
+    this.#support = 'refused';
   }
 }
 
@@ -45,7 +52,7 @@ export function blameOnCondition(error: unknown, support: Support): 'likely' | '
 
 /** What the store's address says. */
 async function supportAt(bucket: Bucket): Promise<Support> {
-  if (isDirectoryBucket(bucket)) return 'obeyed';
+  if (bucket.isDirectoryBucket) return 'obeyed';
   // Presigning shows the endpoint that the SDK has resolved, wherever it was configured, without making a request.
   const url = await getSignedUrl(bucket.client, new HeadObjectCommand({ Bucket: bucket.name, Key: 'a' }));
   const { hostname } = new URL(url);

@@ -6,89 +6,68 @@ import {
   type ChecksumAlgorithm,
   type CompletedPart,
 } from '@aws-sdk/client-s3';
+import { unlessAborted } from '../../abort.js';
 import { ignore } from '../../errors.js';
-import type { Bucket, UploadParams } from './bucket.js';
-import { LostReplies } from './lost-replies.js';
-import { removeLostUploads } from './open-uploads.js';
-import type { Parts } from './parts.js';
-import { inStore } from './s3-error.js';
+import { withDeadline } from './deadline.js';
+import { inStore, type Saving } from './saving.js';
 import type { WriteRequest } from './write-object.js';
 
 const PARTS_AT_ONCE = 3;
 /** Larger parts are uploaded one at a time, to save memory. */
 const LARGE_PART_BYTES = 256 * 1024 * 1024;
 
+interface UploadIds {
+  readonly Bucket: string;
+  readonly Key: string;
+  readonly UploadId: string | undefined;
+}
+
 /** One multipart upload. */
 export class MultipartUpload {
-  readonly key: string;
-  /** Whether an upload to this key was aborted just before, because its reply seemed to have been lost. */
-  followsRemoval = false;
-  readonly #bucket: Bucket;
-  readonly #id: string | undefined;
+  readonly #saving: Saving;
+  readonly #ids: UploadIds;
   readonly #checksum: ChecksumAlgorithm | undefined;
   readonly #parts: CompletedPart[] = [];
   #isOver = false;
 
-  /** `hadNoUploads` says that the key had none just now. Only then may an upload whose reply is lost be removed. */
-  static async begin(
-    bucket: Bucket,
-    key: string,
-    params: UploadParams,
-    { hadNoUploads }: { hadNoUploads: boolean },
-  ): Promise<MultipartUpload> {
-    if (!hadNoUploads) return MultipartUpload.create(bucket, key, params, new LostReplies());
-    const lostReplies = new LostReplies();
-    const first = await MultipartUpload.create(bucket, key, params, lostReplies).catch(
-      async (error: unknown) => {
-        if (lostReplies.count > 0) await removeLostUploads(bucket, key, lostReplies.count);
-        throw error;
-      },
-    );
-    if (lostReplies.count === 0) return first;
-
-    // A list may not show which upload is ours, so ours goes too, and another is begun afterwards.
-    await first.discard();
-    const hasRemoved = await removeLostUploads(bucket, key, lostReplies.count);
-    const second = await MultipartUpload.create(bucket, key, params, new LostReplies());
-    second.followsRemoval = hasRemoved;
-    return second;
+  /** If a reply is lost, nobody knows the id of that upload. It is left to the bucket's lifecycle rule. */
+  static async begin(saving: Saving, key: string): Promise<MultipartUpload> {
+    saving.signal?.throwIfAborted();
+    const creating = MultipartUpload.#create(saving, key);
+    try {
+      return await inStore(saving, unlessAborted(creating, saving.signal));
+    } catch (error) {
+      // An aborted save does not cancel this request, because the upload can be removed only with the id in its reply.
+      creating.then((upload) => upload.discard(), ignore);
+      throw error;
+    }
   }
 
-  /** Like `begin`, but leaves it to the caller to clean up after a lost reply. */
-  static async create(
-    bucket: Bucket,
-    key: string,
-    params: UploadParams,
-    lostReplies: LostReplies,
-  ): Promise<MultipartUpload> {
+  static async #create(saving: Saving, Key: string): Promise<MultipartUpload> {
+    const { bucket, params } = saving;
     // A client that sends checksums with the parts must announce them.
     const sendsChecksums = (await bucket.client.config.requestChecksumCalculation()) === 'WHEN_SUPPORTED';
     const ChecksumAlgorithm = params.ChecksumAlgorithm ?? (sendsChecksums ? 'CRC32' : undefined);
-    const input = { ...params, ...bucket.common, Key: key, ChecksumAlgorithm };
-    const { UploadId } = await bucket.client.send(lostReplies.watch(new CreateMultipartUploadCommand(input)));
+    const command = new CreateMultipartUploadCommand({ ...params, ...bucket.common, Key, ChecksumAlgorithm });
+    const { UploadId } = await withDeadline(bucket, {}, (options) => bucket.client.send(command, options));
     bucket.confirm();
-    return new MultipartUpload(bucket, key, UploadId, ChecksumAlgorithm);
+    return new MultipartUpload(saving, { ...bucket.common, Key, UploadId }, ChecksumAlgorithm);
   }
 
-  private constructor(
-    bucket: Bucket,
-    key: string,
-    id: string | undefined,
-    checksum: ChecksumAlgorithm | undefined,
-  ) {
-    this.key = key;
-    this.#bucket = bucket;
-    this.#id = id;
+  private constructor(saving: Saving, ids: UploadIds, checksum: ChecksumAlgorithm | undefined) {
+    this.#saving = saving;
+    this.#ids = ids;
     this.#checksum = checksum;
   }
 
   /** Uploads `first` and all further parts, several at once. An error of the content is passed on as it is. */
-  async addAll(first: Buffer, parts: Parts): Promise<void> {
+  async addAll(first: Buffer): Promise<void> {
+    const { parts } = this.#saving;
     const running: Promise<void>[] = [];
     try {
       let part = first;
       for (let number = 1; ; number++) {
-        const sending = this.#sendAndRecycle(number, part, parts);
+        const sending = inStore(this.#saving, this.#add(number, part));
         // It may fail before its turn to be awaited comes, which must not count as an unhandled rejection.
         sending.catch(ignore);
         running.push(sending);
@@ -104,35 +83,35 @@ export class MultipartUpload {
     }
   }
 
-  readonly complete: WriteRequest = async (IfNoneMatch, lostReplies) => {
-    const input = { ...this.#ids(), MultipartUpload: { Parts: this.#parts }, IfNoneMatch };
-    await this.#bucket.client.send(lostReplies.watch(new CompleteMultipartUploadCommand(input)));
+  readonly complete: WriteRequest = async (IfNoneMatch) => {
+    const { bucket, parts } = this.#saving;
+    const input = { ...this.#ids, MultipartUpload: { Parts: this.#parts }, IfNoneMatch };
+    await withDeadline(bucket, { storedBytes: parts.total.size }, (options) =>
+      bucket.client.send(new CompleteMultipartUploadCommand(input), options),
+    );
     this.#isOver = true;
   };
 
-  /** Aborts the upload unless it is complete. If the store is down, its lifecycle rules have to do that. */
+  /** Aborts the upload unless it is complete. If the store is down, its lifecycle rule has to do that. */
   async discard(): Promise<void> {
     if (this.#isOver) return;
     this.#isOver = true;
-    await this.#bucket.client.send(new AbortMultipartUploadCommand(this.#ids())).catch(ignore);
+    const { bucket, signal } = this.#saving;
+    const command = new AbortMultipartUploadCommand(this.#ids);
+    const aborting = withDeadline(bucket, {}, (options) => bucket.client.send(command, options));
+    // An aborted save cleans up too, but does not wait for that.
+    await unlessAborted(aborting, signal).catch(ignore);
   }
 
-  async #sendAndRecycle(number: number, part: Buffer, parts: Parts): Promise<void> {
-    await inStore(this.#bucket.name, this.#send(number, part));
-    parts.recycle(part);
-  }
-
-  async #send(PartNumber: number, Body: Buffer): Promise<void> {
-    const { ChecksumAlgorithm } = this.#bucket.uploadParams;
-    const added = await this.#bucket.client.send(
-      new UploadPartCommand({ ...this.#ids(), PartNumber, Body, ChecksumAlgorithm }),
+  async #add(PartNumber: number, Body: Buffer): Promise<void> {
+    const { bucket, parts, params, signal } = this.#saving;
+    const input = { ...this.#ids, PartNumber, Body, ChecksumAlgorithm: params.ChecksumAlgorithm };
+    const added = await withDeadline(bucket, { sentBytes: Body.length, signal }, (options) =>
+      bucket.client.send(new UploadPartCommand(input), options),
     );
     // To complete the upload, each part's checksum is repeated in a field such as `ChecksumCRC32`.
     const checksums = Object.entries(added).filter(([name]) => name === `Checksum${String(this.#checksum)}`);
     this.#parts[PartNumber - 1] = { PartNumber, ETag: added.ETag, ...Object.fromEntries(checksums) };
-  }
-
-  #ids(): { Bucket: string; Key: string; UploadId: string | undefined } {
-    return { ...this.#bucket.common, Key: this.key, UploadId: this.#id };
+    parts.recycle(Body);
   }
 }

@@ -14,23 +14,23 @@
 // A large file needs a claim (see claim.ts) even where the condition is obeyed. It would otherwise learn only at its
 // end, when its stream is spent, that the key is taken. Without the condition, one window remains: a program that
 // makes no claim can write the key between our last look and our write.
+import { codeOf } from '../../errors.js';
 import { withSuffix } from '../keys.js';
 import type { Bucket } from './bucket.js';
 import { claimKey, completeIfStillFree } from './claim.js';
 import { blameOnCondition, StoreConditions } from './conditions.js';
 import { uploadWhole } from './upload-whole.js';
-import { inStore, keyTaken } from './s3-error.js';
-import { putRequest, writeObject, type Saving, type WriteRequest } from './write-object.js';
+import { keyTaken } from './s3-error.js';
+import type { Saving } from './saving.js';
+import { putRequest, writeObject, type WriteRequest } from './write-object.js';
 
 export class NeverOverwriteWriter {
-  readonly #bucket: Bucket;
   readonly #conditions: StoreConditions;
   /** The keys that saves through this object are working on. */
   readonly #wanted = new Set<string>();
 
   /** Without `conditionalWrites`, the endpoint and the store's answers decide. */
   constructor(bucket: Bucket, conditionalWrites: boolean | undefined) {
-    this.#bucket = bucket;
     this.#conditions = new StoreConditions(bucket, conditionalWrites);
   }
 
@@ -49,37 +49,40 @@ export class NeverOverwriteWriter {
 
   /** Returns false, with nothing stored and nothing more read, if the key is or may be taken. */
   async #saveUnderKey(key: string, firstPart: Buffer, saving: Saving): Promise<boolean> {
-    const bucket = this.#bucket;
     const isSmall = saving.parts.isDone;
-    const isObeyed = (await this.#conditions.support()) === 'obeyed';
-    const put = putRequest(bucket, key, firstPart, saving);
+    const isObeyed = (await this.#conditions.support(saving.signal)) === 'obeyed';
+    const put = putRequest(saving, key, firstPart);
     if (isSmall && isObeyed) return this.#write(key, saving, put, 'needs the condition');
 
-    const claim = await inStore(bucket.name, claimKey(bucket, key, saving.params));
+    const claim = await claimKey(saving, key);
     if (!claim) return false;
     const { upload, isProven } = claim;
+    let mayStillArrive = false;
     try {
       if (!isProven && !isObeyed) return false;
       // For a small file, the upload is only the claim. It is held during the write, and then discarded.
       if (isSmall) return await this.#write(key, saving, put, 'is free');
 
-      await upload.addAll(firstPart, saving.parts);
+      await upload.addAll(firstPart);
       const keyState = isProven ? 'is free' : 'needs the condition';
       const complete = (): Promise<boolean> => this.#write(key, saving, upload.complete, keyState);
-      const isWritten = isObeyed
-        ? await complete()
-        : await completeIfStillFree(bucket, key, saving.params, complete);
+      const isWritten = isObeyed ? await complete() : await completeIfStillFree(saving, key, complete);
       if (!isWritten) throw keyTaken();
       return true;
+    } catch (error) {
+      // A PutObject that was given up could replace a later save's object, so its claim stays.
+      mayStillArrive = isSmall && codeOf(error) === 'UPSTREAM_TIMEOUT';
+      throw error;
     } finally {
-      await upload.discard();
+      if (!mayStillArrive) await upload.discard();
     }
   }
 
-  /** The suffix has 40 random bits, so nobody else wants the same key, and no condition is needed. */
+  /** The suffix has 40 random bits, so nobody else wants the same key, and no claim is needed. */
   async #saveWithSuffix(wanted: string, firstPart: Buffer, saving: Saving): Promise<string> {
     const key = withSuffix(wanted);
-    await uploadWhole(this.#bucket, key, firstPart, saving, { isKeyRandom: true });
+    // The condition is sent all the same, because a bucket's policy may demand it.
+    await uploadWhole(saving, key, firstPart, (request) => this.#write(key, saving, request, 'is free'));
     return key;
   }
 
@@ -90,15 +93,13 @@ export class NeverOverwriteWriter {
     request: WriteRequest,
     keyState: 'needs the condition' | 'is free',
   ): Promise<boolean> {
-    const bucket = this.#bucket;
-    const write = async (condition: '*' | undefined): Promise<boolean> =>
-      (await writeObject(bucket, key, saving, request, condition)) === 'written';
-    const writePlainly = async (): Promise<boolean> => keyState === 'is free' && (await write(undefined));
-    const support = await this.#conditions.support();
+    const writePlainly = async (): Promise<boolean> =>
+      keyState === 'is free' && writeObject(saving, key, request);
+    const support = await this.#conditions.support(saving.signal);
     if (support === 'refused') return writePlainly();
     try {
       // A store that obeys unknown to us is safer with the condition.
-      return await write('*');
+      return await writeObject(saving, key, request, '*');
     } catch (error) {
       const blame = blameOnCondition(error, support);
       if (blame === 'none') throw error;

@@ -18,6 +18,7 @@ export class Parts {
   readonly total = { size: 0 };
   readonly #chunks: AsyncIterator<Buffer>;
   readonly #fixedBytes: number | undefined;
+  readonly #knownSize: number | undefined;
   readonly #spare: Buffer[] = [];
   /** Content that has been read and is in no part yet. It is undefined once the content has ended. */
   #rest: Buffer | undefined = Buffer.alloc(0);
@@ -25,6 +26,7 @@ export class Parts {
 
   constructor(chunks: AsyncIterator<Buffer>, partSize: number | undefined, knownSize: number | undefined) {
     this.#chunks = chunks;
+    this.#knownSize = knownSize;
     this.#fixedBytes = partSize ?? partBytesFor(knownSize);
   }
 
@@ -40,10 +42,9 @@ export class Parts {
         code: 'STORAGE_FAILED',
       });
     }
-    const buffer = this.#bufferOf(this.#fixedBytes ?? growingPartBytes(this.#count));
-    const filled = await this.#fill(buffer);
-    this.total.size += filled;
-    return buffer.subarray(0, filled);
+    const part = await this.#read(this.#fixedBytes ?? growingPartBytes(this.#count));
+    this.total.size += part.length;
+    return part;
   }
 
   /** Lets a later part use the memory of one that has been uploaded. */
@@ -52,17 +53,22 @@ export class Parts {
   }
 
   #bufferOf(size: number): Buffer {
+    // Most files are far smaller than a part, so the first buffer grows with its content.
+    if (this.#count === 1) return Buffer.allocUnsafe(Math.min(size, this.#knownSize ?? 0));
     const spare = this.#spare.pop();
     return spare?.length === size ? spare : Buffer.allocUnsafe(size);
   }
 
   /**
-   * Copies content into `buffer`, and returns the number of bytes. When the buffer is full, it reads on until more
+   * Copies up to `size` bytes of content into a part. When the part is full, it reads on until more
    * content or the end comes. So `isDone` is true as soon as the last part is returned, and no empty part follows.
    */
-  async #fill(buffer: Buffer): Promise<number> {
+  async #read(size: number): Promise<Buffer> {
+    let buffer = this.#bufferOf(size);
     let filled = 0;
     while (this.#rest) {
+      const needed = Math.min(size, filled + this.#rest.length);
+      if (needed > buffer.length) buffer = enlarged(buffer, Math.min(size, 2 * needed));
       const copied = this.#rest.copy(buffer, filled);
       filled += copied;
       if (copied < this.#rest.length) {
@@ -72,8 +78,14 @@ export class Parts {
       const step = await this.#chunks.next();
       this.#rest = step.done ? undefined : step.value;
     }
-    return filled;
+    return buffer.subarray(0, filled);
   }
+}
+
+function enlarged(buffer: Buffer, size: number): Buffer {
+  const larger = Buffer.allocUnsafe(size);
+  buffer.copy(larger);
+  return larger;
 }
 
 /** A part size with which content of a known length stays within the limit of parts. */

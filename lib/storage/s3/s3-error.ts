@@ -15,6 +15,13 @@ export function isRefusal(error: unknown): boolean {
   return [400, 403, 405, 501].includes(statusOf(error) ?? 0);
 }
 
+/** After a retry, a timeout or a 5xx, a request may have worked although it failed. Only a first 3xx or 4xx is sure. */
+export function mayHaveTakenEffect(error: unknown): boolean {
+  const status = statusOf(error) ?? 0;
+  const wasRetried = Number(metadataOf(error).attempts) > 1;
+  return wasRetried || status < 300 || status >= 500;
+}
+
 export function nameOfError(error: unknown): string {
   return isError(error) ? error.name : 'unknown error';
 }
@@ -31,12 +38,6 @@ export function storeError(bucket: string, cause: unknown): DownloadError {
   if (nameOfError(cause) === 'NoSuchUpload') return keyTaken(cause);
   const message = `The bucket "${bucket}" cannot be written to (${nameOfError(cause)})`;
   return new DownloadError(message, { code: 'STORAGE_FAILED', status: 502, cause });
-}
-
-export function inStore<Value>(bucket: string, step: Promise<Value>): Promise<Value> {
-  return step.catch((cause: unknown) => {
-    throw storeError(bucket, cause);
-  });
 }
 
 export function keyTaken(cause?: unknown): DownloadError {

@@ -26,14 +26,8 @@ export class S3File extends RemoteFile {
   readonly #id: ObjectId;
   readonly #makeUrl: UrlMaker;
 
-  constructor(
-    bucket: Bucket,
-    id: ObjectId,
-    known: FileInfo,
-    makeUrl: UrlMaker,
-    timeoutMs: number | undefined,
-  ) {
-    super(nameOf(id.Key), originOf(bucket, id), known, timeoutMs);
+  constructor(bucket: Bucket, id: ObjectId, known: FileInfo, makeUrl: UrlMaker) {
+    super(nameOf(id.Key), originOf(bucket, id), known, bucket.timeoutMs);
     this.#bucket = bucket;
     this.#id = id;
     this.#makeUrl = makeUrl;

@@ -21,12 +21,13 @@ import { withContent } from '../read-content.js';
 import { typeToStore } from '../stored-type.js';
 import { checkKey, keyFault, MAX_KEY_BYTES, missingFile } from '../keys.js';
 import { Bucket, type UploadParams } from './bucket.js';
+import { withDeadline } from './deadline.js';
 import { MAX_PART_BYTES, MIN_PART_BYTES, Parts } from './parts.js';
 import { isMissing, storeError } from './s3-error.js';
 import { S3File } from './s3-file.js';
 import { NeverOverwriteWriter } from './never-overwrite.js';
 import { uploadWhole } from './upload-whole.js';
-import { newSaving } from './write-object.js';
+import { withSaveId, writeObject } from './write-object.js';
 import { urlMaker, type S3UrlOptions, type UrlMaker } from './urls.js';
 import { aBaseUrl, type SaveInput, type SaveOptions, type Storage } from '../storage.js';
 
@@ -38,7 +39,10 @@ export interface S3StorageOptions extends S3UrlOptions {
   bucket: string;
   /** The folder in the bucket, such as `'uploads/'`. The slash is added if it is missing. Default: none. */
   prefix?: string | undefined;
-  /** How long a download waits for the store's headers, or for its next bytes. Default: 30000. */
+  /**
+   * How long a download waits for the store's headers, or for its next bytes. Each request of a save or a delete gets
+   * this long too, and more for the bytes that it sends or joins. Default: 30000.
+   */
   timeoutMs?: number | undefined;
   /** Passed to every upload, such as `{ ServerSideEncryption: 'aws:kms', StorageClass: 'STANDARD_IA' }`. Default: none. */
   uploadParams?: UploadParams | undefined;
@@ -104,17 +108,16 @@ export class S3Storage implements Storage {
   readonly #bucket: Bucket;
   readonly #prefix: string;
   readonly #maxKeyBytes: number;
-  readonly #timeoutMs: number | undefined;
   readonly #partSize: number | undefined;
   readonly #makeUrl: UrlMaker;
   readonly #writer: NeverOverwriteWriter;
 
   constructor(options: S3StorageOptions) {
     checkOptions('S3Storage', options, RULES);
-    this.#bucket = new Bucket(options.client, options.bucket, options.uploadParams ?? {});
+    const { client, bucket, uploadParams = {}, timeoutMs = 30_000 } = options;
+    this.#bucket = new Bucket(client, bucket, uploadParams, timeoutMs);
     this.#prefix = asFolder(options.prefix ?? '');
     this.#maxKeyBytes = MAX_KEY_BYTES - Buffer.byteLength(this.#prefix);
-    this.#timeoutMs = options.timeoutMs;
     this.#partSize = options.partSize;
     this.#makeUrl = urlMaker(this.#bucket, options);
     this.#writer = new NeverOverwriteWriter(this.#bucket, options.conditionalWrites);
@@ -125,7 +128,7 @@ export class S3Storage implements Storage {
     if (keyFault(key, this.#maxKeyBytes)) return missingFile(key);
     const id = { Key: this.#prefix + key, ...(versionId && { VersionId: versionId }) };
     delete known.key;
-    return new S3File(this.#bucket, id, known, this.#makeUrl, this.#timeoutMs);
+    return new S3File(this.#bucket, id, known, this.#makeUrl);
   }
 
   async save(key: string, content: SaveInput, options: SaveOptions = {}): Promise<string> {
@@ -139,13 +142,14 @@ export class S3Storage implements Storage {
           bucket.uploadParams.ContentType ??
           typeOfName(key) ??
           UNKNOWN_TYPE;
-        const saving = newSaving(new Parts(opened.chunks, this.#partSize, size), {
-          ...bucket.uploadParams,
-          ContentType,
-        });
+        const parts = new Parts(opened.chunks, this.#partSize, size);
+        const params = withSaveId({ ...bucket.uploadParams, ContentType });
+        const saving = { bucket, parts, params, signal: options.signal };
         const wanted = this.#prefix + key;
         if (!options.overwrite) return this.#writer.save(wanted, saving, isKnownTaken);
-        await uploadWhole(bucket, wanted, await saving.parts.next(), saving, { isKeyRandom: false });
+        await uploadWhole(saving, wanted, await parts.next(), (request) =>
+          writeObject(saving, wanted, request),
+        );
         return wanted;
       });
     const used = await attempt(false).catch((error: unknown) => {
@@ -159,8 +163,9 @@ export class S3Storage implements Storage {
   async delete(key: string): Promise<void> {
     checkKey(key, this.#maxKeyBytes);
     const { client, name, common } = this.#bucket;
+    const command = new DeleteObjectCommand({ ...common, Key: this.#prefix + key });
     try {
-      await client.send(new DeleteObjectCommand({ ...common, Key: this.#prefix + key }));
+      await withDeadline(this.#bucket, {}, (options) => client.send(command, options));
     } catch (error) {
       // AWS answers 204 for a missing key, but Google Cloud Storage answers 404.
       if (!isMissing(error)) throw storeError(name, error);

@@ -1,29 +1,21 @@
-import type { Bucket } from './bucket.js';
 import { MultipartUpload } from './multipart-upload.js';
-import { inStore, keyTaken } from './s3-error.js';
-import { putRequest, writeObject, type Saving, type WriteRequest } from './write-object.js';
+import { keyTaken } from './s3-error.js';
+import type { Saving } from './saving.js';
+import { putRequest, type WriteRequest } from './write-object.js';
 
-/** Uploads content to a key without any condition. The object appears, or replaces the old one, in one step. */
+/** Uploads content to a key that needs no claim. `write` sends the last request, which makes the object appear. */
 export async function uploadWhole(
-  bucket: Bucket,
+  saving: Saving,
   key: string,
   firstPart: Buffer,
-  saving: Saving,
-  { isKeyRandom }: { isKeyRandom: boolean },
+  write: (request: WriteRequest) => Promise<boolean>,
 ): Promise<void> {
-  async function write(request: WriteRequest): Promise<void> {
-    if ((await writeObject(bucket, key, saving, request, undefined)) === 'taken') throw keyTaken();
-  }
-
-  if (saving.parts.isDone) return write(putRequest(bucket, key, firstPart, saving));
-  const upload = await inStore(
-    bucket.name,
-    MultipartUpload.begin(bucket, key, saving.params, { hadNoUploads: isKeyRandom }),
-  );
+  const upload = saving.parts.isDone ? undefined : await MultipartUpload.begin(saving, key);
   try {
-    await upload.addAll(firstPart, saving.parts);
-    await write(upload.complete);
+    await upload?.addAll(firstPart);
+    const isWritten = await write(upload?.complete ?? putRequest(saving, key, firstPart));
+    if (!isWritten) throw keyTaken();
   } finally {
-    await upload.discard();
+    await upload?.discard();
   }
 }

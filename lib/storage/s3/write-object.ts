@@ -2,64 +2,75 @@
 import { randomUUID } from 'node:crypto';
 import { PutObjectCommand } from '@aws-sdk/client-s3';
 import { SAVE_ID_HEADER } from '../../files/remote/http-origin.js';
-import type { Bucket, UploadParams } from './bucket.js';
-import { LostReplies } from './lost-replies.js';
-import type { Parts } from './parts.js';
-import { statusOf, storeError } from './s3-error.js';
+import type { UploadParams } from './bucket.js';
+import { withDeadline } from './deadline.js';
+import { isMissing, isRefusal, mayHaveTakenEffect, nameOfError, statusOf, storeError } from './s3-error.js';
+import type { Saving } from './saving.js';
 
 /** The user metadata by which a save recognises its own object. Equal bytes could be another save's. */
 const SAVE_ID = SAVE_ID_HEADER.slice('x-amz-meta-'.length);
+/** The store may have been silent for a whole deadline already, so a save does not wait as long again. */
+const MAX_LOOK_MS = 5000;
 
-/** One save: its content, and the parameters of the object. */
-export interface Saving {
-  readonly parts: Parts;
-  readonly params: UploadParams;
+/** The value of If-None-Match. */
+type Condition = '*' | undefined;
+
+/** PutObject or CompleteMultipartUpload. */
+export type WriteRequest = (condition: Condition) => Promise<unknown>;
+
+export function withSaveId(params: UploadParams): UploadParams {
+  return { ...params, Metadata: { ...params.Metadata, [SAVE_ID]: randomUUID() } };
 }
 
-/** Sends PutObject or CompleteMultipartUpload, with this value for If-None-Match. */
-export type WriteRequest = (condition: '*' | undefined, lostReplies: LostReplies) => Promise<unknown>;
-
-export function newSaving(parts: Parts, params: UploadParams): Saving {
-  return { parts, params: { ...params, Metadata: { ...params.Metadata, [SAVE_ID]: randomUUID() } } };
-}
-
-export function putRequest(bucket: Bucket, Key: string, Body: Buffer, { params }: Saving): WriteRequest {
-  return (IfNoneMatch, lostReplies) => {
+export function putRequest({ bucket, params }: Saving, Key: string, Body: Buffer): WriteRequest {
+  return (IfNoneMatch) => {
     const command = new PutObjectCommand({ ...params, ...bucket.common, Key, Body, IfNoneMatch });
-    return bucket.client.send(lostReplies.watch(command));
+    return withDeadline(bucket, { sentBytes: Body.length }, (options) =>
+      bucket.client.send(command, options),
+    );
   };
 }
 
+/** Returns false if the key is taken. Once the request is on its way, the save's signal no longer counts. */
 export async function writeObject(
-  bucket: Bucket,
-  key: string,
   saving: Saving,
+  key: string,
   request: WriteRequest,
-  condition: '*' | undefined,
-): Promise<'written' | 'taken'> {
-  const lostReplies = new LostReplies();
+  condition?: Condition,
+): Promise<boolean> {
+  const { bucket, signal } = saving;
+  signal?.throwIfAborted();
   try {
-    await request(condition, lostReplies);
+    await request(condition);
     bucket.confirm();
-    return 'written';
+    return true;
   } catch (error) {
-    // If a reply was lost, the SDK's retry runs into our own object.
-    if (lostReplies.count > 0 && (await isOwnObject(bucket, key, saving))) return 'written';
-    // The key exists (412), or another write to it is under way (409).
-    if (statusOf(error) === 412 || statusOf(error) === 409) return 'taken';
+    const owner = mayHaveTakenEffect(error) ? await ownerOf(saving, key) : 'not us';
+    if (owner === 'us') return true;
+    // The SDK's retry may have run into our own object, and saving under another key would then store it twice.
+    if (owner === 'not us' && isTaken(error, condition)) return false;
     throw storeError(bucket.name, error);
   }
 }
 
+/** The key exists (412), or another write to it is under way (409). R2 answers 409 for a locked object too. */
+function isTaken(error: unknown, condition: Condition): boolean {
+  if (!condition) return nameOfError(error) === 'OperationAborted';
+  return statusOf(error) === 412 || statusOf(error) === 409;
+}
+
 /**
  * An object without our id is not ours, even if it is new and has our bytes: another program may have written it.
- * Behind a gateway that drops metadata, a lost reply therefore costs a second copy or an error, but never a file.
+ * Where metadata is dropped or may not be read, a lost reply therefore costs a second copy or an error, but no file.
  */
-async function isOwnObject(bucket: Bucket, Key: string, saving: Saving): Promise<boolean> {
+async function ownerOf({ bucket, params }: Saving, Key: string): Promise<'us' | 'not us' | 'unknown'> {
+  const briefly = { name: bucket.name, timeoutMs: Math.min(bucket.timeoutMs, MAX_LOOK_MS) };
   try {
-    const saveId = (await bucket.head({ Key })).Metadata?.[SAVE_ID];
-    return saveId !== undefined && saveId === saving.params.Metadata?.[SAVE_ID];
-  } catch {
-    return false;
+    const { Metadata } = await withDeadline(briefly, {}, ({ abortSignal }) =>
+      bucket.head({ Key }, abortSignal),
+    );
+    return Metadata?.[SAVE_ID] === params.Metadata?.[SAVE_ID] ? 'us' : 'not us';
+  } catch (error) {
+    return isMissing(error) || isRefusal(error) ? 'not us' : 'unknown';
   }
 }
