@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { unlessAborted } from '../abort.js';
 import { checkOptions, checkValue, matching, required, whole, type Rules } from '../check-options.js';
 import { DownloadError, ignore } from '../errors.js';
@@ -66,9 +67,10 @@ export function saveUpload(
       ...(signal && { signal }),
     });
     await unlessAborted(saving, signal).catch(ignore);
+    if (!signal?.aborted) return saving;
+    await Promise.race([saving.catch(ignore), sleep(CLEAN_UP_MS)]);
     // Once the storage has all of the content, its last write may be on its way.
-    if (!signal?.aborted || upload.whole) return saving;
-    await unlessAborted(saving, AbortSignal.timeout(CLEAN_UP_MS)).catch(ignore);
+    if (upload.whole) return saving;
     throw signal.reason;
   }
   return withContent(content, options, save, () => storage.file(key));
