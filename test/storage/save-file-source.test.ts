@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { readdir } from 'node:fs/promises';
+import { readdir, readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { buffer, text } from 'node:stream/consumers';
@@ -7,6 +7,7 @@ import { gzipSync } from 'node:zlib';
 import test from 'ava';
 import {
   FileChangedError,
+  FileSystemStorage,
   HttpFile,
   LocalFile,
   MemoryStorage,
@@ -126,4 +127,31 @@ test('saveUpload gives a custom storage a stream, and no option that it may not 
   t.like(await saveUpload({ file() {}, save }, 'a', plainFile('x'), { maxBytes, overwrite: false }), {
     size: 1,
   });
+});
+
+test("a source's signal is aborted only if it was not read to its end", async (t) => {
+  const signals = [];
+  const file = new VirtualFile(({ signal }) => (signals.push(signal), ['12', '34']), { name: 'a' });
+  await saveUpload(new MemoryStorage(), 'a', file, { maxBytes });
+  await t.throwsAsync(saveUpload(new MemoryStorage(), 'a', file, { maxBytes: 1 }));
+  t.deepEqual(
+    signals.map(({ aborted }) => aborted),
+    [false, true],
+  );
+});
+
+test('a temporary file stays if a save over its own path fails', async (t) => {
+  const root = await folder(t, { a: 'good' });
+  const storage = new FileSystemStorage({ root });
+  const own = () => new LocalFile(join(root, 'a'), { temporary: true });
+  for (const save of [
+    () => saveUpload(storage, 'a', own(), { overwrite: true, maxBytes: 1 }),
+    () => saveUpload(storage, 'a', own(), { overwrite: true, maxBytes, sha256: '0'.repeat(64) }),
+    () => storage.save('a', own(), { overwrite: true, signal: AbortSignal.abort() }),
+  ]) {
+    await t.throwsAsync(save, { any: true });
+    t.is(await readFile(join(root, 'a'), 'utf8'), 'good');
+  }
+  await storage.save('b', own(), { overwrite: true });
+  t.deepEqual(await readdir(root), ['b']);
 });
