@@ -45,8 +45,9 @@ test('a signal that is aborted already saves nothing, and the content is dispose
   const signal = AbortSignal.abort(reason);
   let releases = 0;
   const [stream, file] = [new PassThrough(), plainFile('x', { afterDownload: () => void releases++ })];
-  for (const content of ['', stream, file])
+  for (const content of ['', stream, file]) {
     await t.throwsAsync(storage.save('a', content, { signal }), { is: reason });
+  }
   t.deepEqual([stream.destroyed, releases], [true, 1]);
   await t.throwsAsync(storage.file('a').stat(), { code: 'FILE_NOT_FOUND' });
   await t.throwsAsync(storage.save('a', 'x', { signal: {} }), { message: /"signal" must be an AbortSignal/ });
