@@ -2,7 +2,7 @@
 // looked up, tells which: only appending leaves them in their place.
 import { crc32 } from 'node:zlib';
 import { close, fstat, open, read } from './fs-calls.js';
-import { hasGrown, type Located } from './locate.js';
+import { hasGrown, type Located, type Version } from './locate.js';
 
 export const TAIL_BYTES = 4096;
 /** How much a busy file may grow between two calls to the disk, and still have its end found. */
@@ -19,7 +19,8 @@ export async function withTail<Found extends Located>(found: Found): Promise<Fou
     const end = hasGrown(found.stats, now) ? await readEnd(fd, now.size, GROWTH_BYTES) : undefined;
     if (!end) return found;
     // The dates must not be older than the bytes that were read.
-    return { ...found, stats: { ...(await fstat(fd)), size: end.size }, tail: end.tail };
+    const latest: Version = await fstat(fd);
+    return { ...found, stats: { ...latest, size: end.size }, tail: end.tail };
   } finally {
     close(fd);
   }
