@@ -7,11 +7,13 @@ import { tmpdir } from 'node:os';
 import { delimiter, join } from 'node:path';
 import { config } from 'koa-downloadview/deploy';
 import { createVault, storage } from './app.js';
+import { REQUEST_TIMEOUT_MS } from './upload.js';
 
 const { HOST = '127.0.0.1', PORT = '8000', PATH = '' } = process.env;
 const mediaUrl = '/protected';
 
 const server = (await createVault(mediaUrl)).listen(0, '127.0.0.1');
+server.requestTimeout = REQUEST_TIMEOUT_MS;
 await once(server, 'listening');
 const upstream = `127.0.0.1:${(server.address() as AddressInfo).port}`;
 

@@ -5,6 +5,8 @@ import type { State } from './accounts.js';
 import type { Document, Records } from './records.js';
 
 const MAX_BYTES = 100_000_000;
+/** Node's own limit of five minutes for a request would cut off a large upload on a slow link. */
+export const REQUEST_TIMEOUT_MS = 3600 * 1000;
 
 /** Streams the request's body into the storage, as the document `?name=`. */
 export async function receive(
