@@ -79,7 +79,7 @@ function saveSlowly(seconds) {
 
 test.serial('a deadline grows with the work of its request', async (t) => {
   // At 100 kB/s, the parts share the link for 200 seconds.
-  t.is(await saveSlowly({ Part: 200, Complete: 120 }), 'a');
+  t.is(await saveSlowly({ Part: 200, Complete: 45 }), 'a');
   t.like(await t.throwsAsync(saveSlowly({ Part: 3600 })), TIMED_OUT);
   t.like(await t.throwsAsync(saveSlowly({ List: 60 })), TIMED_OUT);
 });

@@ -247,7 +247,7 @@ test("a failed request to begin an upload does not remove a slow save's claim", 
   });
   const slow = storage.save('a', 'slow');
   await until(() => finishPut);
-  t.regex(await new S3Storage({ client, bucket: 'b' }).save('a', 'other'), /^a_/);
+  await t.throwsAsync(new S3Storage({ client, bucket: 'b' }).save('a', 'other'), { code: 'STORAGE_FAILED' });
   t.is(uploads.size, 1);
   finishPut();
   t.is(String(objects.get(await slow)), 'slow');

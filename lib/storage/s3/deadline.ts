@@ -6,7 +6,7 @@ import type { Bucket } from './bucket.js';
 /** The slowest upload that is not cut. The parts of several saves may share one slow link. */
 const SENT_BYTES_PER_MS = 16;
 /** The slowest rate at which a store joins or copies bytes that it has already. */
-const STORED_BYTES_PER_MS = 100;
+const STORED_BYTES_PER_MS = 1000;
 const MAX_TIMER_MS = 2 ** 31 - 1;
 
 export interface Work {
