@@ -4,7 +4,7 @@ import { DownloadError } from '../errors.js';
 import type { DownloadFile, FileSource, OpenOptions, StatOptions } from './file-source.js';
 import type { FileInfo } from './file-info.js';
 import type { Intent, Snapshot, SourceScope } from './snapshot.js';
-import { infoForStat, streamForOpen } from './stat-and-open.js';
+import { infoForStat, intentOf, streamForOpen } from './stat-and-open.js';
 
 /** The method that each built-in source implements. @internal */
 export const SNAPSHOT = Symbol('snapshot');
@@ -27,8 +27,8 @@ export abstract class BuiltInFile implements DownloadFile {
   [PARTS]?(): Iterable<FileSource> | undefined;
 
   /** Describes the file without reading it. Rejects with `FileNotFoundError` if it does not exist. */
-  async stat({ signal }: StatOptions = {}): Promise<FileInfo> {
-    return infoForStat(this, await this[SNAPSHOT]({ signal }, {}));
+  async stat(options: StatOptions = {}): Promise<FileInfo> {
+    return infoForStat(this, await this[SNAPSHOT]({ signal: options.signal }, intentOf(options)));
   }
 
   /** Returns the content. With `info` from `stat()`, it rejects with `FileChangedError` if the file has changed. */

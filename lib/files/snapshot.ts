@@ -14,8 +14,11 @@ export interface SourceScope {
 
 /** What the caller intends, so that a source can save a round trip or take a precaution. */
 export interface Intent {
-  /** Whether the content will probably be read: at once, or after other files, as in an archive. */
-  readonly read?: 'now' | 'later' | undefined;
+  /**
+   * Set if the read will accept growth: on a second attempt, or `'later'`, after other files, as in an archive.
+   * A file that is read later must also prove now that it can be read. The app's own `stat()` leaves it `'unknown'`.
+   */
+  readonly read?: 'again' | 'later' | 'unknown' | undefined;
   /** What the caller of a public `open()` already believes about the file. A source need not look further. */
   readonly expected?: FileInfo | undefined;
   /** Whether to check that the file exists even if the app has supplied its metadata. */

@@ -11,7 +11,7 @@
 //
 // 1. The version. `stat()` returns a plain object, and `described` links it to its snapshot. If the app passes that
 //    object on to `open()`, the same version is read. For a copy, a new snapshot is taken and the ETags are compared.
-// 2. The allowances. They travel in the options of `open()` under a symbol, which `{ ...options }` keeps.
+// 2. The intent and the allowances. They travel in the options under symbols, which `{ ...options }` keeps.
 // 3. A newer version. It comes back in a `SupersededError`, and is wrapped so that the next attempt calls the app's
 //    `open()` too. Otherwise a retry would skip whatever that method does, such as decrypting.
 import type { Readable } from 'node:stream';
@@ -28,6 +28,7 @@ import {
   type SourceScope,
 } from './snapshot.js';
 
+const INTENT = Symbol('intent');
 const ALLOWANCES = Symbol('allowances');
 
 interface OptionsWithAllowances extends OpenOptions {
@@ -38,6 +39,11 @@ interface OptionsWithAllowances extends OpenOptions {
 const described = new WeakMap<FileInfo, { readonly file: FileSource; readonly snapshot: Snapshot }>();
 
 // From a snapshot to stat() and open()
+
+/** What the download behind a call of a built-in `stat()` intends, if the app's code has passed its options on. */
+export function intentOf(options: StatOptions & { readonly [INTENT]?: Intent }): Intent {
+  return options[INTENT] ?? { read: 'unknown' };
+}
 
 /** The result of a built-in `stat()`: a copy of the snapshot's info, by which `open()` finds the snapshot again. */
 export function infoForStat(file: FileSource, snapshot: Snapshot): FileInfo {
@@ -78,8 +84,9 @@ export async function snapshotFromStat(
   file: FileSource,
   kind: SourceKind,
   scope: SourceScope,
+  { read }: Intent,
 ): Promise<Snapshot> {
-  const info = await file.stat(new LazySignal(scope));
+  const info = await file.stat(Object.assign(new LazySignal(scope), { [INTENT]: { read } }));
   return snapshotThatOpens(file, kind, info as FileInfo);
 }
 

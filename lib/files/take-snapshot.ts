@@ -25,20 +25,20 @@ export interface SnapshotKeeper {
 
 /** Describes the current version of any source. */
 export function takeSnapshot(file: FileSource, scope: SourceScope, intent: Intent): Promise<Snapshot> {
-  if (!(file instanceof BuiltInFile)) return snapshotFromStat(file, 'custom', scope);
-  if (overridesStatOrOpen(file)) return snapshotFromStat(file, 'subclass', scope);
+  if (!(file instanceof BuiltInFile)) return snapshotFromStat(file, 'custom', scope, intent);
+  if (overridesStatOrOpen(file)) return snapshotFromStat(file, 'subclass', scope, intent);
   return file[SNAPSHOT](scope, intent);
 }
 
 /** Runs `use` on the file's current version. If the file changes before `use` is done, it starts again. */
 export async function withCurrentVersion<Result>(
   keeper: SnapshotKeeper,
-  intent: Intent,
   use: (snapshot: Snapshot, allowances: Allowances) => Promise<Result>,
 ): Promise<Result> {
   for (let attempt = 1; ; attempt++) {
     try {
-      return await use(await keeper.snapshot(intent), attempt === 1 ? {} : TOLERANT);
+      if (attempt === 1) return await use(await keeper.snapshot({}), {});
+      return await use(await keeper.snapshot({ read: 'again' }), TOLERANT);
     } catch (error) {
       if (!(error instanceof FileChangedError) || attempt === ATTEMPTS) throw error;
       keeper.replaceSnapshot(error instanceof SupersededError ? error.successor : undefined);

@@ -2,7 +2,7 @@
 import { debug } from '../debug.js';
 import { overridesOpen } from '../files/built-in-file.js';
 import type { FileInfo } from '../files/file-info.js';
-import type { Allowances, Intent, Snapshot } from '../files/snapshot.js';
+import type { Allowances, Snapshot } from '../files/snapshot.js';
 import { withCurrentVersion } from '../files/take-snapshot.js';
 import { mayRedirect, plan, type Plan, type PlanFile, type PlanRequest } from '../response/plan.js';
 import { ProxiedDownloadResponse } from '../response/proxied-download-response.js';
@@ -35,7 +35,6 @@ interface Job {
 
 /** If the file changes before its first byte is read, this starts again. It gives nothing if the client has left. */
 export async function prepare(download: Download, options: ResolvedOptions): Promise<Prepared | undefined> {
-  const { ctx } = download;
   const job = jobFor(download, options);
   const { offload } = job;
   // The interceptor has described the file already, or knows that only the reverse proxy can.
@@ -44,9 +43,7 @@ export async function prepare(download: Download, options: ResolvedOptions): Pro
     return withoutContent(planWithoutUrl(job, offload.handOff.info));
   }
 
-  const willProbablyRead = !offload && ctx.req.method !== 'HEAD' && !ctx.req.headers['if-none-match'];
-  const intent: Intent = willProbablyRead ? { read: 'now' } : {};
-  return withCurrentVersion(download, intent, (snapshot, allowances) => attempt(job, snapshot, allowances));
+  return withCurrentVersion(download, (snapshot, allowances) => attempt(job, snapshot, allowances));
 }
 
 function jobFor(download: Download, options: ResolvedOptions): Job {

@@ -56,7 +56,7 @@ export class SourceContent implements SourceScope, SnapshotKeeper {
 
   /** Opens the current version, so that its metadata and its bytes belong together. */
   open(): Promise<FileInfo> {
-    return withCurrentVersion(this, { read: 'now' }, async (snapshot, allowances) => {
+    return withCurrentVersion(this, async (snapshot, allowances) => {
       refuseEncodedSource(snapshot.info);
       this.signal.throwIfAborted();
       this.#reader = await readSnapshot(snapshot, this, allowances);

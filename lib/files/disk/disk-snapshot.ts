@@ -22,8 +22,7 @@ export async function diskSnapshot(
   const found = await locateAndPlace(path, root);
   if (!needsTail(found, intent)) return new DiskSnapshot(found, cacheKey);
   const tailed = await withTail(found).catch((error: unknown) => {
-    // An archive must learn of an unreadable entry before it starts. Any other file may never be read, or only by a
-    // reverse proxy, which has other permissions.
+    // An archive must learn of an unreadable entry before it starts. Any other file fails when it is opened.
     if (intent.read === 'later') throw diskError(error);
     return found;
   });
@@ -31,12 +30,13 @@ export async function diskSnapshot(
 }
 
 /**
- * Taking the tail costs a read, so a download of a quiet file goes without. If that file does grow before it is opened,
- * the download looks it up again, and then finds it busy. An archive and `open()` have no second attempt.
+ * Taking the tail costs a read, so a download's first attempt goes without. If the file does grow before it is opened,
+ * the download looks it up again. An archive and `open()` have no second attempt.
  */
 function needsTail({ stats }: Placed, { read, expected }: Intent): boolean {
-  const isBusy = Date.now() - stats.ctimeMs <= COARSE_TICK_MS;
-  return isBusy || read === 'later' || expected !== undefined;
+  // A plain `stat()` should not open a file, unless that is being written to.
+  if (read === 'unknown') return Date.now() - stats.ctimeMs <= COARSE_TICK_MS;
+  return read !== undefined || expected !== undefined;
 }
 
 /** What tells a file on disk from every other, even if it has no ETag. Other sources have no place. */

@@ -81,3 +81,15 @@ test.serial('a log that grows before every read is sent', async (t) => {
   beforeEachRead(() => fs.appendFileSync(path, 'line\n'));
   t.regex(String(await buffer(await new LocalFile(path).open())), /^(line\n){2000,}$/);
 });
+
+test.serial('a quiet entry behind a subclass may be appended to before its turn', async (t) => {
+  class Logged extends LocalFile {
+    stat = (options) => super.stat(options);
+  }
+  const path = join(await folder(t, { log: 'old' }), 'log');
+  const { now } = Date;
+  mock.method(Date, 'now', () => now() + 60_000);
+  const append = new VirtualFile(() => (fs.appendFileSync(path, 'new'), 'a'), { name: 'a', size: 1 });
+  const archive = await buffer(await new ZipFile([append, new Logged(path)]).open());
+  t.deepEqual([archive.includes('old'), archive.includes('oldnew')], [true, false]);
+});

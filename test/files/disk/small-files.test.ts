@@ -42,9 +42,7 @@ for (const [what, settings] of Object.entries({
 })) {
   test.serial(`${what} is read every time`, async (t) => {
     const { read, opens } = await start(t, { 'root/a': 'hello' }, settings);
-    // A file that has just changed is opened once more, for its tail.
-    const opensEach = settings.ahead < 0 ? 2 : 1;
-    t.deepEqual([await read('/a'), await read('/a'), opens()], ['hello', 'hello', 2 * opensEach]);
+    t.deepEqual([await read('/a'), await read('/a'), opens()], ['hello', 'hello', 2]);
   });
 }
 
