@@ -149,6 +149,7 @@ test("a draft's name is not a key", async (t) => {
   for (const key of [draft, `sub/${draft}`, draft.toUpperCase()]) {
     await t.throwsAsync(storage.save(key, 'x', { overwrite: true }), { code: 'INVALID_KEY' });
     await t.throwsAsync(storage.delete(key), { code: 'INVALID_KEY' });
+    await t.throwsAsync(storage.file(key).stat(), { code: 'FILE_NOT_FOUND' });
   }
   t.is(await readFile(join(root, draft), 'utf8'), 'half');
   t.is(await storage.save('.upload-mine', 'x'), '.upload-mine');

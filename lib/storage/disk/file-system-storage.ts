@@ -4,6 +4,7 @@ import type { DownloadFile } from '../../files/file-source.js';
 import { LocalFile } from '../../files/disk/local-file.js';
 import { urlBelow } from '../../http/url.js';
 import { removeFile, writeFile } from './atomic-write.js';
+import { isDraftKey } from './drafts.js';
 import { withContent, type OpenContent } from '../read-content.js';
 import { checkKey, keyFault, missingFile } from '../keys.js';
 import { aBaseUrl, SAVE_RULES, type SaveInput, type SaveOptions, type Storage } from '../storage.js';
@@ -47,7 +48,7 @@ export class FileSystemStorage implements Storage {
   }
 
   file(key: string): DownloadFile {
-    if (keyFault(key)) return missingFile(key);
+    if (keyFault(key) || isDraftKey(key)) return missingFile(key);
     const file = new LocalFile(key, { root: this.root, cache: this.#cache });
     const baseUrl = this.#baseUrl;
     return baseUrl ? Object.assign(file, { url: () => Promise.resolve(urlBelow(baseUrl, key)) }) : file;
