@@ -3,7 +3,7 @@ import { startApp, startNginx, type Protocol, type Running } from './processes.j
 
 const ROUNDS = Number(process.env.ROUNDS ?? 5);
 
-export type Name = Contender | 'nginx' | 'zip -0';
+export type Name = Contender | 'nginx' | 'zip -0' | 'PutObject' | 'save' | 'saveUpload';
 export type Round = ReadonlyMap<Name, number>;
 
 export const of = (round: Round, name: Name): number => round.get(name) ?? NaN;

@@ -7,6 +7,7 @@ import { join } from 'node:path';
 import { curl } from './load.js';
 import { huge, stalled } from './memory.js';
 import { ALLOCATOR } from './processes.js';
+import { smallSave } from './saving.js';
 import { encrypted, large, many, medium, offload, remote, rows, small } from './speed.js';
 import { zip, zipMany, zipRemote, zipScale } from './zip.js';
 
@@ -24,6 +25,7 @@ const PARTS = new Map<string, (root: string) => Promise<void>>(
     'rows-curl': (root: string) => rows(root, curl(root)),
     remote,
     offload,
+    save: smallSave,
     stalled,
     huge,
     zip,

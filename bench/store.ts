@@ -38,7 +38,7 @@ function* blocks(length: number): Generator<Buffer> {
   for (let left = length; left > 0; left -= BLOCK.length) yield BLOCK.subarray(0, left);
 }
 
-function clientAt(endpoint: string): S3Client {
+export function clientAt(endpoint: string): S3Client {
   const credentials = { accessKeyId: 'bench', secretAccessKey: 'bench' };
   return new S3Client({ endpoint, credentials, region: 'us-east-1', forcePathStyle: true });
 }
