@@ -19,6 +19,7 @@ const newBucketIn = Object.fromEntries(
 // The SDK takes Garage's checksum of a multipart upload for that of the bytes, and would refuse to read them back.
 const UNCHECKED = { responseChecksumValidation: 'WHEN_REQUIRED' };
 const partSize = 5 * 1024 * 1024;
+const LONG_MS = 5000;
 const AT_ONCE = 20;
 const OLD = 'the old file';
 const CONTENTS = { small: noise(1000), multipart: noise(partSize + 1000) };
@@ -65,10 +66,10 @@ async function filesIn({ client, bucket: Bucket }, Prefix) {
 const put = ({ client, bucket: Bucket }, Key) =>
   client.send(new PutObjectCommand({ Bucket, Key, Body: OLD }));
 
-/** The deadline of a part allows minutes for a slow link. Until the test ends, such timers fire after 1.5 seconds. */
+/** A part's deadline allows minutes for a slow link. Until the test ends, long timers fire after 1.5 seconds. */
 function hurryLongTimers(t) {
   const real = globalThis.setTimeout;
-  globalThis.setTimeout = (callback, ms, ...args) => real(callback, ms > 45_000 ? 1500 : ms, ...args);
+  globalThis.setTimeout = (callback, ms, ...args) => real(callback, ms > LONG_MS ? 1500 : ms, ...args);
   t.teardown(() => (globalThis.setTimeout = real));
 }
 
@@ -124,7 +125,7 @@ async function tryOutage(t, bucket, options, outage) {
   t.deepEqual(files, isDone ? whenDone : before, story);
   if (key in before && !isDelete && !overwrite) t.is(files[key], 'old', story);
 
-  const file = new S3Storage({ client, bucket: bucket.bucket }).file('download');
+  const file = new S3Storage({ client, bucket: bucket.bucket, timeoutMs: LONG_MS }).file('download');
   const view = downloadView(() => file, { serveMethod: 'serve' });
   t.like(await (await serve(t, view)).get(), { status: 200, text: OLD }, story);
 }
