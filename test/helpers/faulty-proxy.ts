@@ -33,8 +33,9 @@ async function forward(endpoint, { url, method, headers }, body) {
   // A store may refuse a request and hang up before it has read the body.
   outgoing.on('error', () => undefined).end(body);
   const [answer] = await once(outgoing, 'response');
-  const { connection: _connection, ...answerHeaders } = answer.headers;
-  return { status: answer.statusCode, headers: answerHeaders, body: await buffer(answer) };
+  // The client's connection stays open, although the store's does not.
+  delete answer.headers.connection;
+  return { status: answer.statusCode, headers: answer.headers, body: await buffer(answer) };
 }
 
 /** `faultFor` gets each request, and gives one of FAULTS or nothing. `idle` waits until the store has answered all. */
