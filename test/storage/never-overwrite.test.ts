@@ -168,6 +168,13 @@ function report(seed, scenario, { store, saves }, problems) {
   ].join('\n');
 }
 
+// The SDK loads some modules on first use. The simulated clock would not wait for that, and would run to a deadline.
+test.before('load the SDK', async () => {
+  const store = new ModelStore({ conditions: 'obeyed', listing: 'normal', missing: [] });
+  const client = store.client('first', { travel: () => undefined, faultOf: () => undefined });
+  await new S3Storage({ client, bucket: 'b', partSize: PART_SIZE }).save('a', NOISE);
+});
+
 for (const [name, kind] of Object.entries(STORES)) {
   for (const hasFaults of [false, true]) {
     const promise = hasFaults
