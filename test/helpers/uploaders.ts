@@ -18,12 +18,12 @@ export async function listenForUploads(t, handler) {
   return ports;
 }
 
-function overHttp1(port, headers) {
+function overHttp1(port, headers, target = 'PUT /') {
   const isChunked = !('content-length' in headers);
   const fields = { host: 'localhost', ...headers, ...(isChunked && { 'transfer-encoding': 'chunked' }) };
   const socket = net.connect({ port, host: '127.0.0.1', noDelay: true }).on('error', ignore).resume();
   const lines = Object.entries(fields).map(([name, value]) => `${name}: ${value}\r\n`);
-  socket.write(`PUT / HTTP/1.1\r\n${lines.join('')}\r\n`);
+  socket.write(`${target} HTTP/1.1\r\n${lines.join('')}\r\n`);
   return {
     closed: new Promise((resolve) => socket.once('close', resolve)),
     write(bytes) {

@@ -6,6 +6,7 @@ import { newPage } from '../../helpers/browser.js';
 import { abandon, begin, until } from '../../helpers/client.js';
 import { noise } from '../../helpers/files.js';
 import { ANN, BOB, example, REPORT, statusOf, testedElsewhere } from '../../helpers/manual.js';
+import { UPLOADERS } from '../../helpers/uploaders.js';
 
 example('recipes', 'busboy', async (t, run) => {
   const { url, post, storage, root } = await run();
@@ -22,6 +23,10 @@ example('recipes', 'busboy', async (t, run) => {
   for (const broken of [`${part('')}\r\n--b--\r\n`, `${part('a')}half`, '--b--\r\n']) {
     t.is(await statusOf(post('/scans', form, broken)), 400);
   }
+  const endless = UPLOADERS['HTTP/1.1'](new URL(url).port, form, 'POST /scans');
+  await endless.write(Buffer.concat([Buffer.from(part('a')), Buffer.alloc(10_000_001)]));
+  const sending = setInterval(() => endless.write(Buffer.alloc(10)), 700);
+  await endless.closed.finally(() => clearInterval(sending));
   t.deepEqual(await readdir(root), ['en', 'report.pdf']);
 
   const { key, filename } = await (await send(noise(300_000), 'år.pdf')).json();
