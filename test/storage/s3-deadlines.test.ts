@@ -2,10 +2,12 @@
 import { Readable } from 'node:stream';
 import test from 'ava';
 import { S3Storage } from '../../lib/s3.js';
+import { listen } from '../helpers/app.js';
 import { until } from '../helpers/client.js';
 import { noise } from '../helpers/files.js';
 import { mockS3 } from '../helpers/s3-mock.js';
 import { ModelStore } from '../helpers/s3-model.js';
+import { s3Client } from '../helpers/s3.js';
 import { chanceFrom, simulate } from '../helpers/simulation.js';
 
 const LARGE = noise(9 * 2 ** 20);
@@ -118,3 +120,96 @@ for (const [op, content] of Object.entries({ Put: 'x', Complete: LARGE })) {
     t.is(objects.get('a').length, content.length);
   });
 }
+
+/** Stops `setTimeout` for this test. The returned function lets time pass. */
+function stopClock(t) {
+  const real = { setTimeout, clearTimeout };
+  const pending = new Set();
+  let now = 0;
+  globalThis.setTimeout = (callback, ms) => {
+    const timer = Object.assign(
+      real.setTimeout(() => {}),
+      { at: now + ms, callback },
+    );
+    pending.add(timer);
+    return timer;
+  };
+  globalThis.clearTimeout = (timer) => pending.delete(timer) || real.clearTimeout(timer);
+  t.teardown(() => Object.assign(globalThis, real));
+  return (ms) => {
+    for (const end = now + ms; now < end; now += 100) {
+      for (const timer of pending) if (timer.at <= now && pending.delete(timer)) timer.callback();
+    }
+  };
+}
+
+/** A store with one socket, which a save with a far deadline keeps until `release`. Then `act` has to wait for it. */
+async function queueUp(t, act) {
+  let release;
+  const rule = (call) => call.key === 'first' && new Promise((resolve) => (release = resolve));
+  const store = await mockS3(t, { rule, config: { maxSockets: 1 }, conditionalWrites: true });
+  const first = store.storage.save('first', Buffer.alloc(1_500_000));
+  await until(() => release);
+  const waiting = act(store.storage);
+  const { httpAgent } = store.client.config.requestHandler.httpHandlerConfigs();
+  await until(() => Object.keys(httpAgent.requests).length > 0);
+  return { ...store, waiting, release: () => (release(), first) };
+}
+
+test.serial('waiting for a socket does not count against the deadline', async (t) => {
+  const pass = stopClock(t);
+  const { waiting, release } = await queueUp(t, (storage) => storage.save('a', 'x'));
+  pass(90_000);
+  await release();
+  t.is(await waiting, 'a');
+});
+
+test.serial('a signal ends a save whose write still waits for a socket', async (t) => {
+  const controller = new AbortController();
+  const save = (storage) => storage.save('a', 'x', { signal: controller.signal });
+  const { storage, waiting, release, calls } = await queueUp(t, save);
+  controller.abort(new Error('No longer wanted'));
+  await Promise.all([t.throwsAsync(waiting, { is: controller.signal.reason }), release()]);
+  await storage.save('last', 'x');
+  t.false(calls.some(({ key }) => key === 'a'));
+});
+
+test.serial('a request is not cut while its bytes are moving', async (t) => {
+  const pass = stopClock(t);
+  const size = 48 * 2 ** 20;
+  const { url } = await listen(t, async (request, response) => {
+    let received = 0;
+    for await (const chunk of request) {
+      // Each MiB takes 100 seconds, which is slower than any deadline allows for.
+      if (received % 2 ** 20 < chunk.length && received < size - 8 * 2 ** 20) pass(100_000);
+      received += chunk.length;
+    }
+    response.end();
+  });
+  // With the SDK's own agent, a large request goes past the pool.
+  const { client } = s3Client(url, { requestHandler: {} });
+  t.teardown(() => client.destroy());
+  const storage = new S3Storage({ client, bucket: 'b', partSize: size });
+  t.is(await storage.save('a', Buffer.alloc(size), { overwrite: true }), 'a');
+});
+
+test.serial('after a lost reply, the look at the object gets a whole deadline', async (t) => {
+  const pass = stopClock(t);
+  function rule(call) {
+    call.losesReply = call.op === 'Put';
+    if (call.op === 'Head') pass(20_000);
+  }
+  const { storage } = await mockS3(t, { rule, config: { maxAttempts: 1 }, conditionalWrites: true });
+  t.is(await storage.save('a', 'x'), 'a');
+});
+
+test.serial('a probe whose one byte never comes frees its socket', async (t) => {
+  function rule({ op, refuse, response }) {
+    if (op === 'Head') return refuse(403, 'AccessDenied');
+    response.writeHead(206, { 'content-length': 1, 'content-range': 'bytes 0-0/5' }).flushHeaders();
+    return true;
+  }
+  const { storage, busySockets } = await mockS3(t, { rule });
+  t.like(await storage.file('a').stat(), { size: 5 });
+  await until(() => busySockets() === 0);
+});

@@ -150,7 +150,7 @@ test.serial('the parts of a stream of over 8 GiB are equal, as Cloudflare R2 req
   const chunk = Buffer.alloc(8 * MIB);
   const parts = new Parts({ next: async () => ({ value: chunk }) });
   const sizes = new Set();
-  for (let part; parts.total.size < 8200 * MIB; parts.recycle(part)) {
+  for (let part; parts.totalBytes < 8200 * MIB; parts.recycle(part)) {
     sizes.add((part = await parts.next()).length);
   }
   t.deepEqual([...sizes], [8 * MIB]);

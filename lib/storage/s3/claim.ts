@@ -3,7 +3,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ListMultipartUploadsCommand } from '@aws-sdk/client-s3';
 import { unlessAborted } from '../../abort.js';
-import { withDeadline } from './deadline.js';
+import { inTime } from './deadline.js';
 import { MultipartUpload } from './multipart-upload.js';
 import { isMissing, isRefusal, nameOfError, statusOf } from './s3-error.js';
 import { inStore, type Saving } from './saving.js';
@@ -80,10 +80,7 @@ async function countUploads({ bucket, signal }: Saving, key: string): Promise<nu
   for (const Prefix of prefixes) {
     const command = new ListMultipartUploadsCommand({ ...bucket.common, Prefix });
     try {
-      const listed = await withDeadline(bucket, { signal }, (options) =>
-        bucket.client.send(command, options),
-      );
-      const { Uploads = [], IsTruncated } = listed;
+      const { Uploads = [], IsTruncated } = await inTime(bucket, { signal })(command);
       return IsTruncated ? 0 : Uploads.filter(({ Key }) => Key === key).length;
     } catch (error) {
       // rclone 1.73 answers NoSuchUpload for a bucket in which it knows of no upload.
@@ -96,7 +93,7 @@ async function countUploads({ bucket, signal }: Saving, key: string): Promise<nu
 
 async function lookUp({ bucket, signal }: Saving, Key: string): Promise<'free' | 'taken' | 'unknown'> {
   try {
-    await withDeadline(bucket, { signal }, ({ abortSignal }) => bucket.head({ Key }, abortSignal));
+    await bucket.head({ Key }, inTime(bucket, { signal }));
     return 'taken';
   } catch (error) {
     if (isMissing(error)) return 'free';

@@ -1,8 +1,7 @@
 import { HeadObjectCommand } from '@aws-sdk/client-s3';
 import { getSignedUrl } from '@aws-sdk/s3-request-presigner';
-import { codeOf, isError } from '../../errors.js';
+import { isError } from '../../errors.js';
 import type { Bucket } from './bucket.js';
-import { withDeadline } from './deadline.js';
 import { nameOfError, statusOf } from './s3-error.js';
 
 const GOOGLE_HOST = /(?:^|\.)storage\.googleapis\.com$/;
@@ -11,34 +10,7 @@ const AWS_HOST =
   /(?:^|\.)s3(?:-[a-z\d-]+)?(?:\.dualstack)?(?:\.[a-z]+(?:-[a-z]+)+-\d+)?(?:\.vpce)?\.amazonaws\.com(?:\.cn)?$/;
 
 /** No answer can show that a store obeys, because Garage 2.2 and rclone 1.73 accept the condition and overwrite. */
-type Support = 'obeyed' | 'refused' | 'unknown';
-
-/** What is known about a store and `If-None-Match: *`. */
-export class StoreConditions {
-  readonly #bucket: Bucket;
-  #support: Support | undefined;
-
-  constructor(bucket: Bucket, conditionalWrites: boolean | undefined) {
-    this.#bucket = bucket;
-    if (conditionalWrites !== undefined) this.#support = conditionalWrites ? 'obeyed' : 'refused';
-  }
-
-  async support(signal: AbortSignal | undefined): Promise<Support> {
-    try {
-      this.#support ??= await withDeadline(this.#bucket, { signal }, () => supportAt(this.#bucket));
-      return this.#support;
-    } catch (error) {
-      signal?.throwIfAborted();
-      if (codeOf(error) === 'UPSTREAM_TIMEOUT') throw error;
-      // This is not remembered, because the credentials may be there next time.
-      return 'unknown';
-    }
-  }
-
-  noteRefusal(): void {
-    this.#support = 'refused';
-  }
-}
+export type Support = 'obeyed' | 'refused' | 'unknown';
 
 /** Whether a write failed only because it had a condition. */
 export function blameOnCondition(error: unknown, support: Support): 'likely' | 'possible' | 'none' {
@@ -50,8 +22,8 @@ export function blameOnCondition(error: unknown, support: Support): 'likely' | '
   return ['InvalidArgument', 'NotImplemented'].includes(nameOfError(cause)) ? 'likely' : 'possible';
 }
 
-/** What the store's address says. */
-async function supportAt(bucket: Bucket): Promise<Support> {
+/** What the store's address says about `If-None-Match: *`. */
+export async function supportAt(bucket: Bucket): Promise<Support> {
   if (bucket.isDirectoryBucket) return 'obeyed';
   // Presigning shows the endpoint that the SDK has resolved, wherever it was configured, without making a request.
   const url = await getSignedUrl(bucket.client, new HeadObjectCommand({ Bucket: bucket.name, Key: 'a' }));

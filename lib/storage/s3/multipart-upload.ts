@@ -3,12 +3,12 @@ import {
   CompleteMultipartUploadCommand,
   CreateMultipartUploadCommand,
   UploadPartCommand,
-  type ChecksumAlgorithm,
+  type AbortMultipartUploadRequest,
   type CompletedPart,
 } from '@aws-sdk/client-s3';
 import { unlessAborted } from '../../abort.js';
 import { ignore } from '../../errors.js';
-import { withDeadline } from './deadline.js';
+import { inTime } from './deadline.js';
 import { inStore, type Saving } from './saving.js';
 import type { WriteRequest } from './write-object.js';
 
@@ -16,26 +16,27 @@ const PARTS_AT_ONCE = 3;
 /** Larger parts are uploaded one at a time, to save memory. */
 const LARGE_PART_BYTES = 256 * 1024 * 1024;
 
-interface UploadIds {
-  readonly Bucket: string;
-  readonly Key: string;
-  readonly UploadId: string | undefined;
-}
-
 /** One multipart upload. */
 export class MultipartUpload {
   readonly #saving: Saving;
-  readonly #ids: UploadIds;
-  readonly #checksum: ChecksumAlgorithm | undefined;
+  readonly #ids: AbortMultipartUploadRequest;
+  readonly #checksum: string | undefined;
   readonly #parts: CompletedPart[] = [];
-  #isOver = false;
+  #isComplete = false;
 
   /** If a reply is lost, nobody knows the id of that upload. It is left to the bucket's lifecycle rule. */
-  static async begin(saving: Saving, key: string): Promise<MultipartUpload> {
-    saving.signal?.throwIfAborted();
-    const creating = MultipartUpload.#create(saving, key);
+  static async begin(saving: Saving, Key: string): Promise<MultipartUpload> {
+    const { bucket, params, signal } = saving;
+    // A client that sends checksums with the parts must announce them.
+    const sendsChecksums = (await bucket.client.config.requestChecksumCalculation()) === 'WHEN_SUPPORTED';
+    const ChecksumAlgorithm = params.ChecksumAlgorithm ?? (sendsChecksums ? 'CRC32' : undefined);
+    const command = new CreateMultipartUploadCommand({ ...params, ...bucket.common, Key, ChecksumAlgorithm });
+    signal?.throwIfAborted();
+    const creating = inTime(bucket)(command).then(
+      ({ UploadId }) => new MultipartUpload(saving, { ...bucket.common, Key, UploadId }, ChecksumAlgorithm),
+    );
     try {
-      return await inStore(saving, unlessAborted(creating, saving.signal));
+      return await inStore(saving, unlessAborted(creating, signal));
     } catch (error) {
       // An aborted save does not cancel this request, because the upload can be removed only with the id in its reply.
       creating.then((upload) => upload.discard(), ignore);
@@ -43,18 +44,7 @@ export class MultipartUpload {
     }
   }
 
-  static async #create(saving: Saving, Key: string): Promise<MultipartUpload> {
-    const { bucket, params } = saving;
-    // A client that sends checksums with the parts must announce them.
-    const sendsChecksums = (await bucket.client.config.requestChecksumCalculation()) === 'WHEN_SUPPORTED';
-    const ChecksumAlgorithm = params.ChecksumAlgorithm ?? (sendsChecksums ? 'CRC32' : undefined);
-    const command = new CreateMultipartUploadCommand({ ...params, ...bucket.common, Key, ChecksumAlgorithm });
-    const { UploadId } = await withDeadline(bucket, {}, (options) => bucket.client.send(command, options));
-    bucket.confirm();
-    return new MultipartUpload(saving, { ...bucket.common, Key, UploadId }, ChecksumAlgorithm);
-  }
-
-  private constructor(saving: Saving, ids: UploadIds, checksum: ChecksumAlgorithm | undefined) {
+  private constructor(saving: Saving, ids: AbortMultipartUploadRequest, checksum: string | undefined) {
     this.#saving = saving;
     this.#ids = ids;
     this.#checksum = checksum;
@@ -65,8 +55,8 @@ export class MultipartUpload {
     const { parts } = this.#saving;
     const running: Promise<void>[] = [];
     try {
-      let part = first;
       for (let number = 1; ; number++) {
+        const part = number === 1 ? first : await parts.next();
         const sending = inStore(this.#saving, this.#add(number, part));
         // It may fail before its turn to be awaited comes, which must not count as an unhandled rejection.
         sending.catch(ignore);
@@ -74,7 +64,6 @@ export class MultipartUpload {
         if (parts.isDone) break;
         const maxRunning = part.length > LARGE_PART_BYTES ? 1 : PARTS_AT_ONCE;
         while (running.length >= maxRunning) await running.shift();
-        part = await parts.next();
       }
       await Promise.all(running);
     } finally {
@@ -84,21 +73,18 @@ export class MultipartUpload {
   }
 
   readonly complete: WriteRequest = async (IfNoneMatch) => {
-    const { bucket, parts } = this.#saving;
+    const { bucket, parts, signal } = this.#saving;
     const input = { ...this.#ids, MultipartUpload: { Parts: this.#parts }, IfNoneMatch };
-    await withDeadline(bucket, { storedBytes: parts.total.size }, (options) =>
-      bucket.client.send(new CompleteMultipartUploadCommand(input), options),
-    );
-    this.#isOver = true;
+    const send = inTime(bucket, { storedBytes: parts.totalBytes, signal, isFinal: true });
+    await send(new CompleteMultipartUploadCommand(input));
+    this.#isComplete = true;
   };
 
   /** Aborts the upload unless it is complete. If the store is down, its lifecycle rule has to do that. */
   async discard(): Promise<void> {
-    if (this.#isOver) return;
-    this.#isOver = true;
+    if (this.#isComplete) return;
     const { bucket, signal } = this.#saving;
-    const command = new AbortMultipartUploadCommand(this.#ids);
-    const aborting = withDeadline(bucket, {}, (options) => bucket.client.send(command, options));
+    const aborting = inTime(bucket)(new AbortMultipartUploadCommand(this.#ids));
     // An aborted save cleans up too, but does not wait for that.
     await unlessAborted(aborting, signal).catch(ignore);
   }
@@ -106,9 +92,7 @@ export class MultipartUpload {
   async #add(PartNumber: number, Body: Buffer): Promise<void> {
     const { bucket, parts, params, signal } = this.#saving;
     const input = { ...this.#ids, PartNumber, Body, ChecksumAlgorithm: params.ChecksumAlgorithm };
-    const added = await withDeadline(bucket, { sentBytes: Body.length, signal }, (options) =>
-      bucket.client.send(new UploadPartCommand(input), options),
-    );
+    const added = await inTime(bucket, { sentBytes: Body.length, signal })(new UploadPartCommand(input));
     // To complete the upload, each part's checksum is repeated in a field such as `ChecksumCRC32`.
     const checksums = Object.entries(added).filter(([name]) => name === `Checksum${String(this.#checksum)}`);
     this.#parts[PartNumber - 1] = { PartNumber, ETag: added.ETag, ...Object.fromEntries(checksums) };

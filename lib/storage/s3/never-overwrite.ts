@@ -16,22 +16,22 @@
 // makes no claim can write the key between our last look and our write.
 import { codeOf } from '../../errors.js';
 import { withSuffix } from '../keys.js';
-import type { Bucket } from './bucket.js';
 import { claimKey, completeIfStillFree } from './claim.js';
-import { blameOnCondition, StoreConditions } from './conditions.js';
+import { blameOnCondition, supportAt, type Support } from './conditions.js';
+import { withDeadline } from './deadline.js';
 import { uploadWhole } from './upload-whole.js';
 import { keyTaken } from './s3-error.js';
 import type { Saving } from './saving.js';
 import { putRequest, writeObject, type WriteRequest } from './write-object.js';
 
 export class NeverOverwriteWriter {
-  readonly #conditions: StoreConditions;
+  #support: Support | undefined;
   /** The keys that saves through this object are working on. */
   readonly #wanted = new Set<string>();
 
   /** Without `conditionalWrites`, the endpoint and the store's answers decide. */
-  constructor(bucket: Bucket, conditionalWrites: boolean | undefined) {
-    this.#conditions = new StoreConditions(bucket, conditionalWrites);
+  constructor(conditionalWrites: boolean | undefined) {
+    if (conditionalWrites !== undefined) this.#support = conditionalWrites ? 'obeyed' : 'refused';
   }
 
   /** Returns the key that was used. An error of the content is passed on as it is. */
@@ -47,10 +47,22 @@ export class NeverOverwriteWriter {
     }
   }
 
+  async #supportFor({ bucket, signal }: Saving): Promise<Support> {
+    try {
+      this.#support ??= await withDeadline(bucket, { signal }, () => supportAt(bucket));
+      return this.#support;
+    } catch (error) {
+      signal?.throwIfAborted();
+      if (codeOf(error) === 'UPSTREAM_TIMEOUT') throw error;
+      // This is not remembered, because the credentials may be there next time.
+      return 'unknown';
+    }
+  }
+
   /** Returns false, with nothing stored and nothing more read, if the key is or may be taken. */
   async #saveUnderKey(key: string, firstPart: Buffer, saving: Saving): Promise<boolean> {
     const isSmall = saving.parts.isDone;
-    const isObeyed = (await this.#conditions.support(saving.signal)) === 'obeyed';
+    const isObeyed = (await this.#supportFor(saving)) === 'obeyed';
     const put = putRequest(saving, key, firstPart);
     if (isSmall && isObeyed) return this.#write(key, saving, put, 'needs the condition');
 
@@ -95,7 +107,7 @@ export class NeverOverwriteWriter {
   ): Promise<boolean> {
     const writePlainly = async (): Promise<boolean> =>
       keyState === 'is free' && writeObject(saving, key, request);
-    const support = await this.#conditions.support(saving.signal);
+    const support = await this.#supportFor(saving);
     if (support === 'refused') return writePlainly();
     try {
       // A store that obeys unknown to us is safer with the condition.
@@ -105,7 +117,7 @@ export class NeverOverwriteWriter {
       if (blame === 'none') throw error;
       const isWritten = await writePlainly();
       // If a plain write fails too, the cause was some other part of the request.
-      if (isWritten && blame === 'likely') this.#conditions.noteRefusal();
+      if (isWritten && blame === 'likely') this.#support = 'refused';
       return isWritten;
     }
   }

@@ -15,9 +15,9 @@ const PARTS_PER_DOUBLING = 50;
  */
 export class Parts {
   /** The length of all parts so far. */
-  readonly total = { size: 0 };
+  totalBytes = 0;
   readonly #chunks: AsyncIterator<Buffer>;
-  readonly #fixedBytes: number | undefined;
+  readonly #partSize: number | undefined;
   readonly #knownSize: number | undefined;
   readonly #spare: Buffer[] = [];
   /** Content that has been read and is in no part yet. It is undefined once the content has ended. */
@@ -27,7 +27,7 @@ export class Parts {
   constructor(chunks: AsyncIterator<Buffer>, partSize: number | undefined, knownSize: number | undefined) {
     this.#chunks = chunks;
     this.#knownSize = knownSize;
-    this.#fixedBytes = partSize ?? partBytesFor(knownSize);
+    this.#partSize = partSize;
   }
 
   /** Whether the last part has been returned. */
@@ -42,8 +42,8 @@ export class Parts {
         code: 'STORAGE_FAILED',
       });
     }
-    const part = await this.#read(this.#fixedBytes ?? growingPartBytes(this.#count));
-    this.total.size += part.length;
+    const part = await this.#read(this.#partSize ?? partBytesFor(this.#count, this.#knownSize));
+    this.totalBytes += part.length;
     return part;
   }
 
@@ -68,7 +68,7 @@ export class Parts {
     let filled = 0;
     while (this.#rest) {
       const needed = Math.min(size, filled + this.#rest.length);
-      if (needed > buffer.length) buffer = enlarged(buffer, Math.min(size, 2 * needed));
+      if (needed > buffer.length) buffer = Buffer.concat([buffer], Math.min(size, 2 * needed));
       const copied = this.#rest.copy(buffer, filled);
       filled += copied;
       if (copied < this.#rest.length) {
@@ -82,19 +82,9 @@ export class Parts {
   }
 }
 
-function enlarged(buffer: Buffer, size: number): Buffer {
-  const larger = Buffer.allocUnsafe(size);
-  buffer.copy(larger);
-  return larger;
-}
-
-/** A part size with which content of a known length stays within the limit of parts. */
-function partBytesFor(knownSize: number | undefined): number | undefined {
-  if (knownSize === undefined) return undefined;
-  return Math.max(PART_BYTES, Math.ceil(knownSize / MAX_PARTS));
-}
-
-function growingPartBytes(partNumber: number): number {
+/** A part size with which the content stays within the limit of parts. */
+function partBytesFor(partNumber: number, knownSize: number | undefined): number {
+  if (knownSize !== undefined) return Math.max(PART_BYTES, Math.ceil(knownSize / MAX_PARTS));
   if (partNumber <= EQUAL_PARTS) return PART_BYTES;
   const doublings = Math.ceil((partNumber - EQUAL_PARTS) / PARTS_PER_DOUBLING);
   return Math.min(MAX_PART_BYTES, PART_BYTES * 2 ** doublings);

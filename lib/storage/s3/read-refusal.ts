@@ -1,8 +1,7 @@
 // Turns a store's refusal of a read into an error that names the cause.
-import { isRecord } from '../../check-options.js';
 import { FileChangedError, FileNotFoundError } from '../../errors.js';
 import { upstreamFailed } from '../../files/remote/origin-request.js';
-import { isMissing, nameOfError, statusOf } from './s3-error.js';
+import { detailsOf, isMissing, nameOfError, statusOf } from './s3-error.js';
 
 const WRONG_REGION = ['AuthorizationHeaderMalformed', 'IllegalLocationConstraintException'];
 
@@ -33,15 +32,9 @@ function isDeleteMarker(error: unknown): boolean {
 /** The bucket's region, if the request was refused for going to another one. */
 function rightRegionOf(error: unknown): string | undefined {
   if (statusOf(error) !== 301 && !WRONG_REGION.includes(nameOfError(error))) return undefined;
-  const region = headerOf(error, 'x-amz-bucket-region') ?? fieldOf(error, 'Region');
-  return typeof region === 'string' ? region : undefined;
+  return headerOf(error, 'x-amz-bucket-region') ?? detailsOf(error).Region;
 }
 
-function headerOf(error: unknown, name: string): unknown {
-  const response = fieldOf(error, '$response');
-  return fieldOf(fieldOf(response, 'headers'), name);
-}
-
-function fieldOf(value: unknown, name: string): unknown {
-  return isRecord(value) ? value[name] : undefined;
+function headerOf(error: unknown, name: string): string | undefined {
+  return detailsOf(error).$response?.headers?.[name];
 }

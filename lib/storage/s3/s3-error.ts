@@ -1,13 +1,20 @@
 import { isRecord } from '../../check-options.js';
 import { DownloadError, isError } from '../../errors.js';
 
-function metadataOf(error: unknown): Record<string, unknown> {
-  return isRecord(error) && isRecord(error.$metadata) ? error.$metadata : {};
+/** What the SDK adds to an error, if a store has answered. */
+interface Details {
+  readonly $metadata?: { httpStatusCode?: number; attempts?: number };
+  readonly $response?: { headers?: Record<string, string | undefined> };
+  readonly Region?: string;
+}
+
+export function detailsOf(error: unknown): Details {
+  return isRecord(error) ? error : {};
 }
 
 /** The status with which the store refused a request. */
 export function statusOf(error: unknown): number | undefined {
-  return metadataOf(error).httpStatusCode as number | undefined;
+  return detailsOf(error).$metadata?.httpStatusCode;
 }
 
 /** Whether the store lacks this kind of request, or does not allow it with these credentials. */
@@ -18,7 +25,7 @@ export function isRefusal(error: unknown): boolean {
 /** After a retry, a timeout or a 5xx, a request may have worked although it failed. Only a first 3xx or 4xx is sure. */
 export function mayHaveTakenEffect(error: unknown): boolean {
   const status = statusOf(error) ?? 0;
-  const wasRetried = Number(metadataOf(error).attempts) > 1;
+  const wasRetried = Number(detailsOf(error).$metadata?.attempts) > 1;
   return wasRetried || status < 300 || status >= 500;
 }
 

@@ -59,14 +59,14 @@ function originOf(bucket: Bucket, id: ObjectId): Origin {
     },
     stallMs: STALL_MS,
     async probe(signal) {
-      const head = await bucket.head(id, signal).catch(refusal);
+      const head = await bucket.head(id, bucket.sender(signal)).catch(refusal);
       const relay = { hasMetadata: hasMetadata(head), isArchived: isArchived(head) };
       return { info: infoOf(id.Key, head, head.ContentLength), relay };
     },
     async fetch(range, etag, signal) {
       // A weak ETag never satisfies If-Match. The response's own ETag is compared in any case.
       const input = { ...id, Range: range && rangeHeader(range), IfMatch: isStrong(etag) ? etag : undefined };
-      const got = await bucket.get(input, signal).catch(refusal);
+      const got = await bucket.get(input, bucket.sender(signal)).catch(refusal);
       const part = parseContentRange(got.ContentRange);
       if (!part.range) {
         return { info: infoOf(id.Key, got, got.ContentLength), range: undefined, body: got.body };

@@ -20,14 +20,14 @@ import { isBlob, isInMemory } from '../../streams/from-content.js';
 import { withContent } from '../read-content.js';
 import { typeToStore } from '../stored-type.js';
 import { checkKey, keyFault, MAX_KEY_BYTES, missingFile } from '../keys.js';
-import { Bucket, type UploadParams } from './bucket.js';
-import { withDeadline } from './deadline.js';
+import { Bucket, OWN_PARAMS, type UploadParams } from './bucket.js';
+import { inTime } from './deadline.js';
 import { MAX_PART_BYTES, MIN_PART_BYTES, Parts } from './parts.js';
 import { isMissing, storeError } from './s3-error.js';
 import { S3File } from './s3-file.js';
 import { NeverOverwriteWriter } from './never-overwrite.js';
 import { uploadWhole } from './upload-whole.js';
-import { withSaveId, writeObject } from './write-object.js';
+import { withSaveId } from './write-object.js';
 import { urlMaker, type S3UrlOptions, type UrlMaker } from './urls.js';
 import { aBaseUrl, type SaveInput, type SaveOptions, type Storage } from '../storage.js';
 
@@ -40,8 +40,8 @@ export interface S3StorageOptions extends S3UrlOptions {
   /** The folder in the bucket, such as `'uploads/'`. The slash is added if it is missing. Default: none. */
   prefix?: string | undefined;
   /**
-   * How long a download waits for the store's headers, or for its next bytes. Each request of a save or a delete gets
-   * this long too, and more for the bytes that it sends or joins. Default: 30000.
+   * How long a download waits for the store's headers, or for its next bytes. Each request of a save or a delete may
+   * be without progress for this long too, and longer for the bytes that it sends or joins. Default: 30000.
    */
   timeoutMs?: number | undefined;
   /** Passed to every upload, such as `{ ServerSideEncryption: 'aws:kms', StorageClass: 'STANDARD_IA' }`. Default: none. */
@@ -62,8 +62,6 @@ export interface S3FileOptions extends FileInfo {
   /** Ignored. It lets you pass the result of `saveUpload` as it is. */
   key?: string | undefined;
 }
-
-const OWN_PARAMS = ['Bucket', 'Key', 'Body', 'ContentLength', 'IfMatch', 'IfNoneMatch'];
 
 const RULES: Rules<S3StorageOptions> = {
   client: {
@@ -114,13 +112,13 @@ export class S3Storage implements Storage {
 
   constructor(options: S3StorageOptions) {
     checkOptions('S3Storage', options, RULES);
-    const { client, bucket, uploadParams = {}, timeoutMs = 30_000 } = options;
+    const { client, bucket, prefix = '', uploadParams = {}, timeoutMs = 30_000 } = options;
     this.#bucket = new Bucket(client, bucket, uploadParams, timeoutMs);
-    this.#prefix = asFolder(options.prefix ?? '');
+    this.#prefix = prefix === '' || prefix.endsWith('/') ? prefix : `${prefix}/`;
     this.#maxKeyBytes = MAX_KEY_BYTES - Buffer.byteLength(this.#prefix);
     this.#partSize = options.partSize;
     this.#makeUrl = urlMaker(this.#bucket, options);
-    this.#writer = new NeverOverwriteWriter(this.#bucket, options.conditionalWrites);
+    this.#writer = new NeverOverwriteWriter(options.conditionalWrites);
   }
 
   file(key: string, options: Loose<S3FileOptions> = {}): DownloadFile {
@@ -147,9 +145,7 @@ export class S3Storage implements Storage {
         const saving = { bucket, parts, params, signal: options.signal };
         const wanted = this.#prefix + key;
         if (!options.overwrite) return this.#writer.save(wanted, saving, isKnownTaken);
-        await uploadWhole(saving, wanted, await parts.next(), (request) =>
-          writeObject(saving, wanted, request),
-        );
+        await uploadWhole(saving, wanted, await parts.next());
         return wanted;
       });
     const used = await attempt(false).catch((error: unknown) => {
@@ -162,19 +158,14 @@ export class S3Storage implements Storage {
 
   async delete(key: string): Promise<void> {
     checkKey(key, this.#maxKeyBytes);
-    const { client, name, common } = this.#bucket;
-    const command = new DeleteObjectCommand({ ...common, Key: this.#prefix + key });
+    const { name, common } = this.#bucket;
     try {
-      await withDeadline(this.#bucket, {}, (options) => client.send(command, options));
+      await inTime(this.#bucket)(new DeleteObjectCommand({ ...common, Key: this.#prefix + key }));
     } catch (error) {
       // AWS answers 204 for a missing key, but Google Cloud Storage answers 404.
       if (!isMissing(error)) throw storeError(name, error);
     }
   }
-}
-
-function asFolder(prefix: string): string {
-  return prefix === '' || prefix.endsWith('/') ? prefix : `${prefix}/`;
 }
 
 /** The size of content that can be read more than once. A stream has none. */

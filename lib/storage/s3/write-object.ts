@@ -3,32 +3,23 @@ import { randomUUID } from 'node:crypto';
 import { PutObjectCommand } from '@aws-sdk/client-s3';
 import { SAVE_ID_HEADER } from '../../files/remote/http-origin.js';
 import type { UploadParams } from './bucket.js';
-import { withDeadline } from './deadline.js';
+import { inTime } from './deadline.js';
 import { isMissing, isRefusal, mayHaveTakenEffect, nameOfError, statusOf, storeError } from './s3-error.js';
 import type { Saving } from './saving.js';
 
 /** The user metadata by which a save recognises its own object. Equal bytes could be another save's. */
 const SAVE_ID = SAVE_ID_HEADER.slice('x-amz-meta-'.length);
-/** The store may have been silent for a whole deadline already, so a save does not wait as long again. */
-const MAX_LOOK_MS = 5000;
-
-/** The value of If-None-Match. */
-type Condition = '*' | undefined;
 
 /** PutObject or CompleteMultipartUpload. */
-export type WriteRequest = (condition: Condition) => Promise<unknown>;
+export type WriteRequest = (ifNoneMatch?: '*') => Promise<unknown>;
 
 export function withSaveId(params: UploadParams): UploadParams {
   return { ...params, Metadata: { ...params.Metadata, [SAVE_ID]: randomUUID() } };
 }
 
-export function putRequest({ bucket, params }: Saving, Key: string, Body: Buffer): WriteRequest {
-  return (IfNoneMatch) => {
-    const command = new PutObjectCommand({ ...params, ...bucket.common, Key, Body, IfNoneMatch });
-    return withDeadline(bucket, { sentBytes: Body.length }, (options) =>
-      bucket.client.send(command, options),
-    );
-  };
+export function putRequest({ bucket, params, signal }: Saving, Key: string, Body: Buffer): WriteRequest {
+  const send = inTime(bucket, { sentBytes: Body.length, signal, isFinal: true });
+  return (IfNoneMatch) => send(new PutObjectCommand({ ...params, ...bucket.common, Key, Body, IfNoneMatch }));
 }
 
 /** Returns false if the key is taken. Once the request is on its way, the save's signal no longer counts. */
@@ -36,15 +27,14 @@ export async function writeObject(
   saving: Saving,
   key: string,
   request: WriteRequest,
-  condition?: Condition,
+  condition?: '*',
 ): Promise<boolean> {
   const { bucket, signal } = saving;
-  signal?.throwIfAborted();
   try {
     await request(condition);
-    bucket.confirm();
     return true;
   } catch (error) {
+    if (signal?.aborted && error === signal.reason) throw error;
     const owner = mayHaveTakenEffect(error) ? await ownerOf(saving, key) : 'not us';
     if (owner === 'us') return true;
     // The SDK's retry may have run into our own object, and saving under another key would then store it twice.
@@ -54,7 +44,7 @@ export async function writeObject(
 }
 
 /** The key exists (412), or another write to it is under way (409). R2 answers 409 for a locked object too. */
-function isTaken(error: unknown, condition: Condition): boolean {
+function isTaken(error: unknown, condition?: '*'): boolean {
   if (!condition) return nameOfError(error) === 'OperationAborted';
   return statusOf(error) === 412 || statusOf(error) === 409;
 }
@@ -64,11 +54,8 @@ function isTaken(error: unknown, condition: Condition): boolean {
  * Where metadata is dropped or may not be read, a lost reply therefore costs a second copy or an error, but no file.
  */
 async function ownerOf({ bucket, params }: Saving, Key: string): Promise<'us' | 'not us' | 'unknown'> {
-  const briefly = { name: bucket.name, timeoutMs: Math.min(bucket.timeoutMs, MAX_LOOK_MS) };
   try {
-    const { Metadata } = await withDeadline(briefly, {}, ({ abortSignal }) =>
-      bucket.head({ Key }, abortSignal),
-    );
+    const { Metadata } = await bucket.head({ Key }, inTime(bucket));
     return Metadata?.[SAVE_ID] === params.Metadata?.[SAVE_ID] ? 'us' : 'not us';
   } catch (error) {
     return isMissing(error) || isRefusal(error) ? 'not us' : 'unknown';
