@@ -7,7 +7,7 @@ import { diskEtag, locateAndPlace, type Placed } from './disk-etag.js';
 import { DiskReader } from './disk-reader.js';
 import { openVersion, type OpenFile } from './open-file.js';
 import { COARSE_TICK_MS, offer, readWhole, recall, SMALL_FILE_BYTES } from './small-file-cache.js';
-import { withTail } from './tail.js';
+import { tailOf, withTail } from './tail.js';
 
 const FINE_TICK_MS = 20;
 
@@ -21,6 +21,8 @@ export async function diskSnapshot(
   const cacheKey = mayCache ? path : undefined;
   const found = await locateAndPlace(path, root);
   if (!needsTail(found, intent)) return new DiskSnapshot(found, cacheKey);
+  const cached = cacheKey === undefined ? undefined : recall(cacheKey, found.stats);
+  if (cached) return new DiskSnapshot({ ...found, tail: tailOf(cached) }, cacheKey);
   const tailed = await withTail(found).catch((error: unknown) => {
     // An archive must learn of an unreadable entry before it starts. Any other file fails when it is opened.
     if (intent.read === 'later') throw diskError(error);

@@ -40,5 +40,9 @@ async function readEnd(
   const buffer = Buffer.allocUnsafe(size - start + growth + 1);
   const count = await read(fd, buffer, buffer.length, start);
   if (start + count < size || count === buffer.length) return undefined;
-  return { size: start + count, tail: crc32(buffer.subarray(Math.max(0, count - TAIL_BYTES), count)) };
+  return { size: start + count, tail: tailOf(buffer.subarray(0, count)) };
+}
+
+export function tailOf(bytes: Buffer): number {
+  return crc32(bytes.subarray(-TAIL_BYTES));
 }
