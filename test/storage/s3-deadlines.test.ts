@@ -174,6 +174,14 @@ test.serial('a signal ends a save whose write still waits for a socket', async (
   t.false(calls.some(({ key }) => key === 'a'));
 });
 
+test.serial('a signal ends a save whose write still waits for credentials', async (t) => {
+  const controller = new AbortController();
+  const credentials = () => (controller.abort(new Error('No longer wanted')), never());
+  const { storage } = await mockS3(t, { config: { credentials } });
+  const saving = storage.save('a', 'x', { overwrite: true, signal: controller.signal });
+  await t.throwsAsync(saving, { message: 'No longer wanted' });
+});
+
 test.serial('a request is not cut while its bytes are moving', async (t) => {
   const pass = stopClock(t);
   const size = 48 * 2 ** 20;

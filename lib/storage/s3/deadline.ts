@@ -1,5 +1,5 @@
 // The SDK waits for ever by default, so a silent store would keep all of the client's sockets.
-import { subscribe, unsubscribe } from 'node:diagnostics_channel';
+import { subscribe } from 'node:diagnostics_channel';
 import type { ClientRequest } from 'node:http';
 import { unlessAborted } from '../../abort.js';
 import { DownloadError } from '../../errors.js';
@@ -15,6 +15,13 @@ const STARTED = 'http.client.request.start';
 /** The SDK sends the same id with every attempt at a command. */
 const ID_HEADER = 'amz-sdk-invocation-id';
 
+/** What to call when the request with each id gets a socket. */
+const awaited = new Map<unknown, (request: ClientRequest) => void>();
+subscribe(STARTED, (message) => {
+  const { request } = message as { request: ClientRequest };
+  awaited.get(request.getHeader(ID_HEADER))?.(request);
+});
+
 export interface Work {
   /** The length of the request's body. */
   readonly sentBytes?: number;
@@ -22,7 +29,7 @@ export interface Work {
   readonly storedBytes?: number;
   /** Ends the request early, with the signal's reason. */
   readonly signal?: AbortSignal | undefined;
-  /** Whether the request makes the object appear. Then the signal counts only while it waits for its first socket. */
+  /** Whether the request makes the object appear. Then the signal counts only until it first has a socket. */
   readonly isFinal?: boolean;
 }
 
@@ -47,16 +54,20 @@ export async function withDeadline<Result>(
   let id: string | undefined;
   let started: ClientRequest | undefined;
   let unsent = 0;
+  let hasLeft = false;
 
-  const isOurs = (request: ClientRequest): boolean => id !== undefined && request.getHeader(ID_HEADER) === id;
-  const isQueued = (): boolean =>
-    Object.values(bucket.fullPool()?.requests ?? {}).some((queue) => queue?.some(isOurs));
-  function noteStart(message: unknown): void {
-    const { request } = message as { request: ClientRequest };
-    if (isOurs(request)) started = request;
+  const isQueued = (): boolean => id !== undefined && !started && bucket.fullPool() !== undefined;
+  function noteAttempt({ headers }: { headers: Record<string, string> }): void {
+    // An earlier attempt may have reached the store.
+    hasLeft = id !== undefined;
+    awaited.delete(id);
+    id = headers[ID_HEADER];
+    started = undefined;
+    if (!controller.signal.aborted) awaited.set(id, (request) => (started = request));
   }
   function obeySignal(): void {
-    if (signal?.aborted && (!isFinal || (!started && isQueued()))) controller.abort(signal.reason);
+    const isHeldBack = !hasLeft && (id === undefined || isQueued());
+    if (signal?.aborted && (!isFinal || isHeldBack)) controller.abort(signal.reason);
   }
   function tick(ticksLeft: number): void {
     obeySignal();
@@ -66,17 +77,16 @@ export async function withDeadline<Result>(
     if (left > 0) timer = setTimeout(() => tick(left), limitMs / TICKS);
     else controller.abort(timedOut(bucket.name, limitMs));
   }
-  const send = bucket.sender(controller.signal, ({ headers }) => (id = headers[ID_HEADER]));
+  const send = bucket.sender(controller.signal, noteAttempt);
 
   let timer = setTimeout(() => tick(TICKS), limitMs / TICKS);
-  subscribe(STARTED, noteStart);
   signal?.addEventListener('abort', obeySignal);
   try {
     // The SDK does not notice an abort while it waits for credentials, or between its attempts.
     return await unlessAborted(task(send), controller.signal);
   } finally {
     clearTimeout(timer);
-    unsubscribe(STARTED, noteStart);
+    awaited.delete(id);
     signal?.removeEventListener('abort', obeySignal);
   }
 }
