@@ -8,6 +8,7 @@ import { mayRedirect, plan, type Plan, type PlanFile, type PlanRequest } from '.
 import { ProxiedDownloadResponse } from '../response/proxied-download-response.js';
 import type { ResolvedOptions } from '../response/resolve-options.js';
 import { emptyPayload, redirectPayload } from './body/empty-body.js';
+import { sessionOf } from './body/http2-session.js';
 import { contentPayload, headPayload, type Opening, type Payload } from './body/open-body.js';
 import { mayChangeBytes } from './detours.js';
 import type { Download } from './download.js';
@@ -95,6 +96,7 @@ async function attempt(job: Job, snapshot: Snapshot, allowances: Allowances): Pr
     snapshot,
     allowances,
     limitRate: options.limitRate,
+    session: sessionOf(download.ctx.res),
     onFailure: (error, body) => failAfterFirstByte(download, error, body),
   };
   if (planned.kind === 'head') return { plan: planned, payload: headPayload(planned.length, opening) };

@@ -100,6 +100,23 @@ export function sliced(source: Reader, { start, end }: ByteRange): Reader {
   };
 }
 
+/**
+ * Splits chunks that are longer than `maxBytes`. One that was read with `lend` stays whole, because only the lender
+ * knows for how long it is valid.
+ */
+export function inPieces(source: Reader, maxBytes: number): Reader {
+  let rest: Buffer | undefined;
+  return {
+    async read(lend) {
+      if (lend && !rest) return source.read(lend);
+      const chunk = rest ?? (await source.read());
+      rest = chunk && chunk.length > maxBytes ? chunk.subarray(maxBytes) : undefined;
+      return chunk?.subarray(0, maxBytes);
+    },
+    close: () => source.close(),
+  };
+}
+
 /** Puts `head` in one chunk with a source's first bytes, so that nothing is sent if the source fails at once. */
 export function prefixed(head: Buffer, source: Reader): Reader {
   let started = false;

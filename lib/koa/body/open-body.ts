@@ -1,4 +1,5 @@
 // Opens the content that a plan asks for, as the body that Koa will send.
+import type { Http2Session } from 'node:http2';
 import type { Readable } from 'node:stream';
 import type { AsyncContext } from '../../async-context.js';
 import { ignore } from '../../errors.js';
@@ -6,11 +7,12 @@ import { TOLERANT, type Allowances, type Snapshot } from '../../files/snapshot.j
 import { readSnapshot } from '../../files/take-snapshot.js';
 import type { HeaderFields } from '../../http/header-fields.js';
 import type { Plan } from '../../response/plan.js';
-import { sequence, type Reader } from '../../streams/reader.js';
+import { inPieces, sequence, type Reader } from '../../streams/reader.js';
 import { throttled } from '../../streams/throttle.js';
 import { ReaderStream } from '../../streams/to-node-stream.js';
 import type { Scope } from '../scope.js';
 import { BodyStream } from './body-stream.js';
+import { HTTP2_WRITE_BYTES, retireWhenWorn } from './http2-session.js';
 import { frameRanges } from './multipart-ranges.js';
 
 /** What carrying out a plan has produced. */
@@ -29,6 +31,8 @@ export interface Opening {
   readonly snapshot: Snapshot;
   readonly allowances: Allowances;
   readonly limitRate: number | false | undefined;
+  /** The session, if the request came over HTTP/2. */
+  readonly session: Http2Session | undefined;
   /** Handles a failure after the first byte, when it is too late for an error status. */
   readonly onFailure: (error: unknown, body: Readable) => void;
 }
@@ -38,7 +42,7 @@ export async function contentPayload(
   plan: Extract<Plan, { kind: 'content' }>,
   opening: Opening,
 ): Promise<Payload> {
-  const { scope, snapshot, allowances, limitRate, onFailure } = opening;
+  const { scope, snapshot, allowances, limitRate, session, onFailure } = opening;
   // Each range is read when its turn comes. By then, the path may lead to another version of the file.
   const hasSeveralRanges = plan.ranges !== undefined && plan.ranges.length > 1;
   if (hasSeveralRanges && snapshot.keepOpen) scope.defer(await snapshot.keepOpen(allowances));
@@ -47,7 +51,8 @@ export async function contentPayload(
   );
   const { length, headers } = framed;
   const source = readIn(opening.routeContext, await framed.open());
-  const reader = limitRate ? throttled(source, limitRate) : source;
+  const paced = limitRate ? throttled(source, limitRate) : source;
+  const reader = session ? inPieces(paced, HTTP2_WRITE_BYTES) : paced;
   scope.defer(() => reader.close());
   let first: Buffer | undefined;
   try {
@@ -57,6 +62,7 @@ export async function contentPayload(
     reader.close();
     throw error;
   }
+  if (session) retireWhenWorn(session, scope, length);
 
   // A range stays a stream, because @koa/etag 5 would give a Buffer an ETag of its own.
   if (!first || (first.length === length && !plan.ranges)) {
