@@ -2,11 +2,11 @@
 import type { ServerResponse } from 'node:http';
 import { isDeepStrictEqual } from 'node:util';
 import { DownloadError } from '../errors.js';
+import { DEFAULT_IDLE_TIMEOUT_MS } from '../response/options.js';
 import type { Download } from './download.js';
 import { unsentBytes } from './socket-internals.js';
 import type { WrittenResponse } from './written-response.js';
 
-const DEFAULT_TIMEOUT_MS = 60_000;
 /** How often progress is checked within one timeout. */
 const CHECKS = 4;
 
@@ -14,7 +14,7 @@ const CHECKS = 4;
 export function closeWhenIdle(
   download: Download,
   written: WrittenResponse,
-  timeoutMs: number | false = DEFAULT_TIMEOUT_MS,
+  timeoutMs: number | false = DEFAULT_IDLE_TIMEOUT_MS,
 ): void {
   if (timeoutMs === false) return;
   const onIdle = (): void => {

@@ -13,6 +13,9 @@ import {
 import { FILE_INFO_RULES, nullable } from '../files/file-info.js';
 import { type HeaderFields, headerFields } from '../http/header-fields.js';
 
+/** Progress shows only when the kernel's send buffer has room again, which takes minutes with an audio player. */
+export const DEFAULT_IDLE_TIMEOUT_MS = 300_000;
+
 /**
  * How a download is delivered if it is not offloaded to a reverse proxy.
  *
@@ -60,7 +63,7 @@ export interface SendOptions {
   redirectMaxAge?: number | undefined;
   /** A bandwidth limit in bytes per second, enforced by nginx or by Node. `false` removes a default. Default: none. */
   limitRate?: number | false | undefined;
-  /** How long a client may read nothing before its connection is closed. `false` is no limit. Default: 60000. */
+  /** How long a client may read nothing before its connection is closed. `false` is no limit. Default: 300000. */
   idleTimeoutMs?: number | false | undefined;
 }
 

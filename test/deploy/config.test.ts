@@ -99,3 +99,12 @@ for (const [server, options, message] of [
     t.throws(() => config(server, { ...BASIC, ...options }), { instanceOf: TypeError, message });
   });
 }
+
+test('nginx waits for a slow client as long as the app does, wherever it sends a file', (t) => {
+  const text = config('nginx', { ...BASIC, remoteOrigins: ['https://files.example.com'] });
+  const senders = text.split(/^location /m).filter((location) => /proxy_pass |alias /.test(location));
+  t.deepEqual(
+    senders.map((location) => location.includes('send_timeout 300s;')),
+    [true, true, true],
+  );
+});

@@ -16,7 +16,7 @@ function* endless() {
   for (;;) yield BLOCK;
 }
 
-test.serial('by default, a client that reads nothing is disconnected after 60 to 75 seconds', async (t) => {
+test.serial('by default, a client that reads nothing is disconnected after 300 to 375 seconds', async (t) => {
   let response;
   const app = await serve(
     t,
@@ -33,9 +33,9 @@ test.serial('by default, a client that reads nothing is disconnected after 60 to
   await until(() => response?.writableLength > 0);
 
   // No bytes can move between these steps, because the event loop gets no turn.
-  mock.timers.tick(59_000);
+  mock.timers.tick(299_000);
   t.false(response.destroyed);
-  mock.timers.tick(16_000);
+  mock.timers.tick(76_000);
   t.true(response.destroyed);
   await until(() => app.outcomes.length > 0);
   t.like(app.outcomes, [{ result: 'aborted', error: { code: 'IDLE_TIMEOUT' } }]);

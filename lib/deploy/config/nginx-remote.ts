@@ -4,6 +4,7 @@
 import { isIP } from 'node:net';
 import { SAVE_ID_HEADER, USER_AGENT } from '../../files/remote/http-origin.js';
 import { restore, RESTORED, save, ETAG_AND_DATE } from './nginx-headers.js';
+import { SEND_TIMEOUT } from './nginx-timeout.js';
 import { block, type Lines, type RelaySettings } from './site.js';
 
 /** An origin's headers that would duplicate the app's, or reveal the origin. */
@@ -73,6 +74,7 @@ export function remoteLocations({ origins, location, resolver }: RelaySettings):
       'proxy_buffers 8 32k;',
       'proxy_busy_buffers_size 64k;',
       'proxy_max_temp_file_size 0;',
+      SEND_TIMEOUT,
       "# Only the Range header of the client's request goes to the origin. The app has checked the conditions.",
       'proxy_method GET;',
       'proxy_pass_request_headers off;',

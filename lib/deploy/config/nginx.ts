@@ -2,6 +2,7 @@
 import { SHOWS_APP_ETAG } from '../../response/who-answers.js';
 import { CORS, restore, RESTORED, save, ETAG_AND_DATE } from './nginx-headers.js';
 import { remoteLocations } from './nginx-remote.js';
+import { SEND_TIMEOUT } from './nginx-timeout.js';
 import { block, quoting, type Lines, type Site } from './site.js';
 
 // A $ begins a variable even in quotes, and has no escape.
@@ -61,6 +62,7 @@ function appLocation({ upstream }: Site): Lines {
       'proxy_buffers 8 16k;',
       "# What the app streams goes at the client's pace, and not into a temporary file.",
       'proxy_max_temp_file_size 0;',
+      SEND_TIMEOUT,
     ]),
   ];
 }
@@ -72,6 +74,7 @@ function mediaLocation({ mediaRoot, mediaUrl }: Site): Lines {
     ...block(`location ^~ ${mediaUrl}/`, [
       'internal;',
       `alias ${quote(`${mediaRoot}/`)};`,
+      SEND_TIMEOUT,
       'error_page 403 = @download_403;',
       'error_page 404 = @download_404;',
       'error_page 412 = @download_412;',
