@@ -2,6 +2,8 @@
 // Lambda adapters and test injectors the socket is only a stand-in, and `req.socket` becomes null when a route stops
 // reading the request.
 import { AsyncResource } from 'node:async_hooks';
+import { errorMonitor, type EventEmitter } from 'node:events';
+import type { ServerResponse } from 'node:http';
 import type { Http2ServerResponse, Http2Stream } from 'node:http2';
 import { Socket } from 'node:net';
 import onFinished from 'on-finished';
@@ -24,6 +26,8 @@ export class Connection {
   #closedWith: Error | undefined;
   /** The reason for that, if the app has already been told. */
   #reported: Error | undefined;
+  /** The error with which a piped body failed while the client was still there. */
+  #bodyError: Error | undefined;
 
   /** `onOver` is called once, when the response has been sent in full or never will be. */
   constructor(ctx: Context, onOver: (wasSentInFull: boolean) => void) {
@@ -37,6 +41,7 @@ export class Connection {
     if (this.#socket) this.#watchSocket(this.#socket);
     else if (this.#stream) this.#watchStream(this.#stream);
     else this.#watchAdapter();
+    res.on('pipe', (body: EventEmitter) => this.#watchBody(body));
     if (this.isGone || res.writableEnded) void nextTurn().then(() => this.#over());
   }
 
@@ -58,10 +63,12 @@ export class Connection {
 
   /** Whether an error says no more than that the connection has ended. */
   isDisconnect(error: Error): boolean {
+    if (error === this.#closedWith || error === this.#reported) return true;
+    if (error === this.#bodyError) return false;
     const code = codeOf(error);
     const isFromPipeline = code === 'ERR_STREAM_PREMATURE_CLOSE' || code === 'ERR_STREAM_UNABLE_TO_PIPE';
     if (isFromPipeline) return this.isGone || !this.#ctx.writable;
-    return error === this.#closedWith || error === this.#socket?.errored || error === this.#reported;
+    return error === (this.#socket ?? this.#stream)?.errored;
   }
 
   /** Closes the connection so that no client can take what it has for a whole response. */
@@ -88,14 +95,25 @@ export class Connection {
     res.emit('close', error);
   }
 
+  // Koa 3 destroys the connection with the error of a body, which then looks like the connection's own.
+  #watchBody(body: EventEmitter): void {
+    body.once(errorMonitor, (error: Error) => {
+      if (!this.isGone && this.#ctx.writable) this.#bodyError = error;
+    });
+  }
+
   #watchSocket(socket: Socket): void {
     const { res } = this.#ctx;
     const queue = res.socket ? undefined : queueOf(socket);
+    const onHangUp = (): void => drainOnceMore(res);
     const over = (): void => {
       queue?.delete(over);
+      socket.off('end', onHangUp);
       this.#over();
     };
     queue?.add(over);
+    // This must run before Node's own listener, which ends the socket.
+    if (!queue) socket.prependListener('end', onHangUp);
     onFinished(res, over);
   }
 
@@ -104,6 +122,10 @@ export class Connection {
     const over = AsyncResource.bind(() => this.#over());
     const events = this.#ctx.method === 'HEAD' ? ['close'] : ['close', 'aborted', 'finish'];
     for (const event of events) stream.once(event, over);
+    // After RST_STREAM(NO_ERROR), Node ends the request, and waits for ever for a write that can no longer be sent.
+    stream.once('end', () => {
+      if (stream.closed && !stream.writableFinished) stream.destroy();
+    });
   }
 
   // Lambda adapters emit "finish" from inside `end()`, before `writableEnded` is set.
@@ -120,6 +142,19 @@ export class Connection {
     if (this.#closedWith) void Promise.resolve(wasSentInFull).then(this.#onOver);
     else this.#onOver(wasSentInFull);
   }
+}
+
+/**
+ * TLS confirms a write a turn late, so a client can have the last byte and hang up before that. Node then ends the
+ * socket, which emits no more "drain", and a body with nothing left to send would never get to end the response.
+ */
+function drainOnceMore(res: ServerResponse): void {
+  const { socket } = res;
+  if (!socket?.writable || !socket.writableNeedDrain) return;
+  // An empty write calls back when all before it have been sent.
+  socket.write('', (error) => {
+    if (!error) res.emit('drain');
+  });
 }
 
 function queueOf(socket: Socket): Set<() => void> {

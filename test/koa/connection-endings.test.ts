@@ -1,8 +1,6 @@
 // How a connection ends, and what the client and the app make of that.
-import { execFile } from 'node:child_process';
 import { once } from 'node:events';
 import http from 'node:http';
-import http2 from 'node:http2';
 import https from 'node:https';
 import net from 'node:net';
 import { join } from 'node:path';
@@ -12,6 +10,7 @@ import { pinoHttp } from 'pino-http';
 import { downloadView, LocalFile, VirtualFile } from '../../lib/index.js';
 import { afterwards, beforehand, http2Session, KOAS, serve, serveOn } from '../helpers/app.js';
 import { begin, finish, until } from '../helpers/client.js';
+import { curl, keepBusy, PROTOCOLS, start } from '../helpers/curl.js';
 import { folder, noise } from '../helpers/files.js';
 import { certificate } from '../helpers/hosts.js';
 
@@ -21,59 +20,31 @@ function* endless() {
   for (;;) yield BLOCK;
 }
 
-/** Listens on a loopback port or a Unix socket until the test ends. */
-async function start(t, server, path = undefined) {
-  await once(server.listen(path ? { path } : { host: '127.0.0.1', port: 0 }), 'listening');
-  t.teardown(() => {
-    server.close();
-    server.closeAllConnections?.();
-  });
-  return server.address().port;
-}
-
-/** Resolves to the exit code of curl. */
-function curl(...args) {
-  const flags = ['--silent', '--insecure', '--noproxy', '*', '--output', '/dev/null'];
-  return new Promise((resolve) =>
-    execFile('curl', [...flags, ...args], (error) => resolve(error?.code ?? 0)),
-  );
-}
-
-/** Makes each turn of the event loop slow, so that a client acts before the server's next step. */
-function keepBusy(t) {
-  let immediate;
-  const work = () => {
-    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 3);
-    immediate = setImmediate(work);
-  };
-  work();
-  t.teardown(() => clearImmediate(immediate));
-}
-
-const PROTOCOLS = {
-  HTTP: ['http', (handler) => http.createServer(handler)],
-  'HTTP/2': ['https', (handler) => http2.createSecureServer(certificate(), handler)],
+const SENDERS = {
+  'with a rate limit': [
+    downloadView(() => new VirtualFile(CONTENT, { name: 'a' }), { limitRate: 20_000_000 }),
+  ],
+  'through an ordinary pipe': [
+    // A monitoring agent wraps this method, and then every chunk passes through the stream.
+    beforehand(({ res }) => (res.write = res.write.bind(res))),
+    downloadView(() => new VirtualFile(CONTENT.subarray(0, 250_000), { name: 'a' })),
+  ],
 };
 
 for (const [protocol, [scheme, createServer]] of Object.entries(PROTOCOLS)) {
-  test.serial(`${protocol}: what curl reads to the end from a busy server is completed`, async (t) => {
-    const root = await folder(t, { a: CONTENT });
-    const views = {
-      '/memory': downloadView(() => new VirtualFile(CONTENT, { name: 'a' })),
-      '/disk': downloadView(() => new LocalFile('a', { root })),
-      '/limited': downloadView(() => new VirtualFile(CONTENT, { name: 'a' }), { limitRate: 20_000_000 }),
-    };
-    const { app, outcomes } = await serve(t, (ctx, next) => views[ctx.path](ctx, next));
-    const port = await start(t, createServer(app.callback()));
-    keepBusy(t);
-    const paths = Object.keys(views).flatMap((path) => [path, path, path]);
-    for (const path of paths) t.is(await curl(`${scheme}://127.0.0.1:${port}${path}`), 0);
-    await until(() => outcomes.length === paths.length);
-    t.deepEqual(
-      outcomes.map(({ result }) => result),
-      paths.map(() => 'completed'),
-    );
-  });
+  for (const [how, middleware] of Object.entries(SENDERS)) {
+    test.serial(`${protocol}: what a busy server sends ${how} to curl is completed`, async (t) => {
+      const { app, outcomes } = await serve(t, ...middleware);
+      const port = await start(t, createServer(app.callback()));
+      keepBusy(t);
+      for (let run = 0; run < 3; run++) t.is(await curl(`${scheme}://127.0.0.1:${port}`), 0);
+      await until(() => outcomes.length === 3);
+      t.deepEqual(
+        outcomes.map(({ result }) => result),
+        ['completed', 'completed', 'completed'],
+      );
+    });
+  }
 }
 
 test.serial('a client that is slow to take one large write is not idle', async (t) => {

@@ -10,6 +10,8 @@ export class FollowedBody {
   carrier: unknown;
   /** Set if a later body is known to be made from ours. */
   isPassedOn = false;
+  /** Set once the body has been given to a response whose client was still there. */
+  isHandedOver = false;
   readonly #ours: Buffer | Readable;
   /** Set from when the body is replaced until the code that replaced it returns or awaits. */
   #isJustReplaced = false;
@@ -65,11 +67,12 @@ export class FollowedBody {
     return textOf(body) === textOf(this.carrier);
   }
 
-  /** A Buffer is written in one piece, so it counts only once the response has been sent in full. */
+  /** A Buffer is written in one piece, so all of it counts as soon as the connection has it. */
   bytesSent(wasSentInFull: boolean): number {
     const ours = this.#ours;
     if (ours instanceof BodyStream) return ours.bytesSent;
-    return wasSentInFull && Buffer.isBuffer(ours) ? ours.length : 0;
+    const isSent = wasSentInFull || this.isHandedOver;
+    return isSent && Buffer.isBuffer(ours) ? ours.length : 0;
   }
 }
 
