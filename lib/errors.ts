@@ -1,5 +1,7 @@
 import { types } from 'node:util';
 
+const NOT_CACHED = { 'Cache-Control': 'no-store' };
+
 /** Options for {@link DownloadError}. */
 export interface DownloadErrorOptions {
   /** A stable name for the cause. Default: `'DOWNLOAD_FAILED'`. */
@@ -30,7 +32,7 @@ export class DownloadError extends Error {
     this.expose = expose;
     // Koa sends these headers. They matter in a route that calls a source or a storage without our middleware.
     Object.defineProperty(this, 'headers', {
-      value: { 'Cache-Control': 'no-store' },
+      value: { ...NOT_CACHED },
       writable: true,
       configurable: true,
     });
@@ -55,16 +57,19 @@ export class FileNotFoundError extends DownloadError {
 
 /**
  * The version of the file that `stat()` described is gone. Throw it from a custom `open()`: if no byte has been
- * sent yet, the download starts again from `stat()`, for three attempts in all.
+ * sent yet, the download starts again from `stat()`, for three attempts in all. After that, the response is 503
+ * with Retry-After, because the file does exist.
  */
 export class FileChangedError extends FileNotFoundError {
   override name = 'FileChangedError';
+  override readonly status: number = 503;
 
   constructor(
     message = 'The file changed while it was being opened',
     { cause }: Pick<DownloadErrorOptions, 'cause'> = {},
   ) {
     super(message, { code: 'FILE_CHANGED', cause });
+    Reflect.set(this, 'headers', { ...NOT_CACHED, 'Retry-After': '1' });
   }
 }
 

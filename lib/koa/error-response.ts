@@ -1,5 +1,7 @@
-// The app's error handler, or Koa's own, writes the response to an error. This file sees to two of its headers.
-import { isError } from '../errors.js';
+// The app's error handler, or Koa's own, writes the response to an error. This file sees to some of its headers.
+import type { ServerResponse } from 'node:http';
+import { isRecord } from '../check-options.js';
+import { DownloadError, isError } from '../errors.js';
 import type { Context } from './context.js';
 import { dropCorsHeaders, keepCorsHeaders } from './error-cors.js';
 import { filterErrors, watchHeaders } from './patches.js';
@@ -17,9 +19,16 @@ export function prepareErrorResponse(ctx: Context, error: unknown): void {
   watchHeaders(ctx.res, {
     before(status) {
       dropCorsHeaders(error);
+      if (error instanceof DownloadError && status === error.status) keepRetryAfter(error, ctx.res);
       return status;
     },
   });
+}
+
+/** Koa sends the headers of an error, but an app's own handler often takes only its status. */
+function keepRetryAfter({ headers }: Error & { headers?: unknown }, res: ServerResponse): void {
+  const seconds = isRecord(headers) ? headers['Retry-After'] : undefined;
+  if (typeof seconds === 'string' && !res.hasHeader('Retry-After')) res.setHeader('Retry-After', seconds);
 }
 
 /**

@@ -40,7 +40,7 @@ for (const [kind, make] of Object.entries({
 test('FileChangedError starts a download again, for three attempts in all', async (t) => {
   for (const [failures, status] of [
     [2, 200],
-    [3, 404],
+    [3, 503],
   ]) {
     const inner = plainFile();
     const open = (options) =>
