@@ -48,7 +48,10 @@ function encodeExtended(name: string): string {
 }
 
 /** The name that a browser would take, or false if there is none. Like a browser, it accepts a malformed header. */
-export function filenameOf(disposition: string): string | false {
+export function filenameOf(
+  disposition: string,
+  decodePlain = (name: string): string => name,
+): string | false {
   const parameters = new Map<string, string>();
   for (const [, name = '', quoted, bare = ''] of disposition.matchAll(PARAMETER)) {
     const key = name.toLowerCase();
@@ -58,7 +61,7 @@ export function filenameOf(disposition: string): string | false {
   const extended = decodeExtended(parameters.get('filename*'));
   if (extended) return extended;
   const plain = parameters.get('filename');
-  if (plain) return plain;
+  if (plain) return decodePlain(plain);
   return false;
 }
 

@@ -1,8 +1,9 @@
 import { aString, aTimeout, checkOptions, type Rules } from '../../check-options.js';
 import { headerFields, type HeaderFields } from '../../http/header-fields.js';
-import { decodeSegment, parseHttpUrl } from '../../http/url.js';
+import { parseHttpUrl } from '../../http/url.js';
 import { FILE_INFO_RULES, type FileInfo, type Loose } from '../file-info.js';
 import { HttpOrigin } from './http-origin.js';
+import { lastSegmentOf, namesFile } from './origin-name.js';
 import { RemoteFile } from './remote-file.js';
 
 /** Options for {@link HttpFile}. Metadata given here is trusted. With `size`, no HEAD request is made. */
@@ -17,12 +18,6 @@ export interface HttpFileOptions extends FileInfo {
   /** How long to wait for the origin's headers, or for its next bytes. Default: 30000. */
   timeoutMs?: number | undefined;
 }
-
-/** It needs a letter, so that the end of a version number such as `v1.2` does not count. */
-const EXTENSION = /\.(?=\d*[a-z])[a-z\d]{1,12}$/i;
-/** A URL that ends in one of these names the program that sends the file, and not the file. */
-const SCRIPT_EXTENSION =
-  /\.(?:php\d?|phtml|aspx?|as[hm]x|axd|dll|jspx?|jsf|do|action|cf[cm]|f?cgi|pl|py|rb)$/i;
 
 const RULES: Rules<HttpFileOptions> = {
   name: aString,
@@ -53,10 +48,8 @@ export class HttpFile extends RemoteFile {
       timeoutMs,
       ...known
     } = checkOptions<HttpFileOptions>('HttpFile', options, RULES);
-    const lastSegment = decodeSegment(parsed.pathname.slice(parsed.pathname.lastIndexOf('/') + 1));
-    const ownName = name ?? (lastSegment || 'download');
-    const urlNamesFile = EXTENSION.test(lastSegment) && !SCRIPT_EXTENSION.test(lastSegment);
-    const mayRename = name === undefined && !urlNamesFile;
+    const ownName = name ?? (lastSegmentOf(parsed) || 'download');
+    const mayRename = name === undefined && !namesFile(parsed);
     const origin = new HttpOrigin(parsed, headers, { name: ownName, mayRename });
     super(ownName, origin, known, timeoutMs);
     this.#origin = origin;

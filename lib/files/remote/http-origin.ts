@@ -1,9 +1,7 @@
-import { isUtf8 } from 'node:buffer';
 import http, { type IncomingMessage, type OutgoingHttpHeaders } from 'node:http';
 import https from 'node:https';
-import { codeOf, FileChangedError, FileNotFoundError } from '../../errors.js';
+import { codeOf, FileNotFoundError } from '../../errors.js';
 import { contentCodingOf } from '../../http/content-coding.js';
-import { filenameOf } from '../../http/content-disposition.js';
 import { informativeType } from '../../http/content-type.js';
 import type { HeaderFields } from '../../http/header-fields.js';
 import { lengthOf, parseContentRange, rangeHeader, type ByteRange } from '../../http/range.js';
@@ -11,8 +9,9 @@ import { isRedirect } from '../../http/status.js';
 import { parseHttpUrl } from '../../http/url.js';
 import { parseHttpDate } from '../../http/validators.js';
 import { SUGGESTED_NAME, type FileInfo } from '../file-info.js';
+import { harmlessType, suggestedName } from './origin-name.js';
 import { upstreamFailed } from './origin-request.js';
-import type { Fetched, Origin, Probed } from './origin.js';
+import { RangeRefusedError, type Fetched, type Origin, type Probed } from './origin.js';
 
 const MAX_REDIRECTS = 5;
 /** Each vendor has its own prefix, such as `x-amz-meta-`, `x-oss-meta-` or Swift's `x-object-meta-`. */
@@ -26,7 +25,7 @@ export const USER_AGENT = 'koa-downloadview';
 
 interface Naming {
   readonly name: string;
-  /** Whether the origin's Content-Disposition may replace the name. */
+  /** Whether the origin's Content-Disposition or redirect may replace the name. */
   readonly mayRename: boolean;
 }
 
@@ -62,19 +61,26 @@ export class HttpOrigin implements Origin {
     // (as Swift 2.30 does). A GET for the first byte gives the same facts.
     const { response, url } = await this.#request('GET', { range: 'bytes=0-0' }, signal);
     response.destroy();
-    // Only an empty file has no first byte.
-    if (response.statusCode === 416) return { ...this.#probed(response, url), info: { size: 0 } };
-    return this.#probed(checked(response), url);
+    if (response.statusCode !== 416) return this.#probed(checked(response), url);
+    // Only an empty file has no first byte. The other headers describe the error.
+    const { info, relay } = this.#probed(response, url);
+    const name = info[SUGGESTED_NAME];
+    const named = name && { [SUGGESTED_NAME]: name, contentType: harmlessType(undefined, name) };
+    return { info: { size: 0, ...named }, relay };
   }
 
   #probed(response: IncomingMessage, location: URL): Probed {
     const hasMetadata = Object.keys(response.headers).some(isUserMetadata);
-    return { info: infoOf(response, this.#naming), relay: { location, hasMetadata } };
+    return { info: infoOf(response, location, this.#naming), relay: { location, hasMetadata } };
   }
 
   async fetch(range: ByteRange | undefined, etag: string | undefined, signal: AbortSignal): Promise<Fetched> {
-    const { response: body } = await this.#request('GET', range ? { range: rangeHeader(range) } : {}, signal);
-    if (range && body.statusCode === 416) throw new FileChangedError();
+    const { response: body, url } = await this.#request(
+      'GET',
+      range ? { range: rangeHeader(range) } : {},
+      signal,
+    );
+    if (range && body.statusCode === 416) throw new RangeRefusedError();
     if (range && mayBeWholeOrPart(checked(body))) {
       body.destroy();
       return this.fetch(undefined, etag, signal);
@@ -82,7 +88,7 @@ export class HttpOrigin implements Origin {
     // Without a Range in the request, only a size can show that a 200 is not the whole file.
     const { size } = parseContentRange(body.headers['content-range']);
     if (!range && body.statusCode !== 206 && size === undefined) delete body.headers['content-range'];
-    const info = infoOf(checked(body), this.#naming);
+    const info = infoOf(checked(body), url, this.#naming);
     if (!isPartial(body)) return { info, range: undefined, body };
     const given = parseContentRange(body.headers['content-range']).range;
     if (!given) throw upstreamFailed('sent a range and did not say which');
@@ -164,26 +170,18 @@ function mayBeWholeOrPart({ statusCode, headers }: IncomingMessage): boolean {
   return statusCode !== 206 && 'content-range' in headers && !('content-length' in headers);
 }
 
-function infoOf(response: IncomingMessage, { name, mayRename }: Naming): FileInfo {
+function infoOf(response: IncomingMessage, location: URL, { name, mayRename }: Naming): FileInfo {
   const { headers } = response;
   const length = headers['content-length'] === undefined ? undefined : Number(headers['content-length']);
-  const suggested = mayRename ? suggestedName(headers['content-disposition']) : undefined;
+  const suggested = mayRename ? suggestedName(headers['content-disposition'], location) : undefined;
   return {
     size: isPartial(response) ? parseContentRange(headers['content-range']).size : length,
     etag: headers.etag,
     lastModified: parseHttpDate(headers['last-modified']),
-    contentType: informativeType(headers['content-type'], suggested ?? name),
+    contentType: informativeType(harmlessType(headers['content-type'], suggested), suggested ?? name),
     encoding: contentCodingOf(headers['content-encoding']),
     ...(suggested && { [SUGGESTED_NAME]: suggested }),
   };
-}
-
-function suggestedName(disposition: string | undefined): string | undefined {
-  // Node reads header bytes as Latin-1, and many origins send UTF-8.
-  const bytes = Buffer.from(disposition ?? '', 'latin1');
-  const path = filenameOf(bytes.toString(isUtf8(bytes) ? 'utf8' : 'latin1')) || '';
-  const lastSegment = path.split(/[/\\]/).at(-1);
-  return lastSegment || undefined;
 }
 
 // As browsers do, this keeps the bytes that the origin sent. `URL` would encode each of them as UTF-8 again.

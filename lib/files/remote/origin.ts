@@ -1,4 +1,5 @@
 import type { Readable } from 'node:stream';
+import { FileChangedError } from '../../errors.js';
 import type { ByteRange } from '../../http/range.js';
 import type { FileInfo } from '../file-info.js';
 import type { Snapshot } from '../snapshot.js';
@@ -15,6 +16,9 @@ export interface Origin {
   /** Says why a request timed out, if that is not the origin's fault. */
   readonly explainTimeout?: () => string | undefined;
 }
+
+/** An origin has answered 416: its file ends before the range starts. */
+export class RangeRefusedError extends FileChangedError {}
 
 export type Probed = Pick<Snapshot, 'info' | 'relay'>;
 
