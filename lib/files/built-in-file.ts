@@ -4,7 +4,7 @@ import { DownloadError } from '../errors.js';
 import type { DownloadFile, FileSource, OpenOptions, StatOptions } from './file-source.js';
 import type { FileInfo } from './file-info.js';
 import type { Intent, Snapshot, SourceScope } from './snapshot.js';
-import { infoForStat, intentOf, streamForOpen } from './stat-and-open.js';
+import { hasIntent, infoForStat, intentOf, streamForOpen } from './stat-and-open.js';
 
 /** The method that each built-in source implements. @internal */
 export const SNAPSHOT = Symbol('snapshot');
@@ -28,7 +28,8 @@ export abstract class BuiltInFile implements DownloadFile {
 
   /** Describes the file without reading it. Rejects with `FileNotFoundError` if it does not exist. */
   async stat(options: StatOptions = {}): Promise<FileInfo> {
-    return infoForStat(this, await this[SNAPSHOT]({ signal: options.signal }, intentOf(options)));
+    const snapshot = await this[SNAPSHOT]({ signal: options.signal }, intentOf(options));
+    return infoForStat(this, snapshot, { mayBeCopied: overridesStat(this) || hasIntent(options) });
   }
 
   /** Returns the content. With `info` from `stat()`, it rejects with `FileChangedError` if the file has changed. */
@@ -48,6 +49,11 @@ const undeliveredStream = Object.create(Stream.prototype, {
   pipe: { value: notDelivered, writable: true },
 }) as object;
 Object.setPrototypeOf(BuiltInFile.prototype, undeliveredStream);
+
+/** Whether a built-in source has a `stat()` of the app's. @internal */
+export function overridesStat(file: BuiltInFile): boolean {
+  return file.stat !== BuiltInFile.prototype.stat;
+}
 
 /**
  * Whether a built-in source has an `open()` of the app's, which may decrypt or redact. Its path and its URL then lead

@@ -10,12 +10,15 @@
 // Three things must get past the app's code, which knows nothing of them:
 //
 // 1. The version. `stat()` returns a plain object, and `described` links it to its snapshot. If the app passes that
-//    object on to `open()`, the same version is read. For a copy, a new snapshot is taken and the ETags are compared.
+//    object on to `open()`, the same version is read. A copy by `{ ...info }` leads back to the original, so the app
+//    may give it another ETag. For any other object, a new snapshot is taken and the ETags are compared.
 // 2. The intent and the allowances. They travel in the options under symbols, which `{ ...options }` keeps.
 // 3. A newer version. It comes back in a `SupersededError`, and is wrapped so that the next attempt calls the app's
 //    `open()` too. Otherwise a retry would skip whatever that method does, such as decrypting.
 import type { Readable } from 'node:stream';
 import { FileChangedError } from '../errors.js';
+import { clamped, lengthOf } from '../http/range.js';
+import { bytesReader, exactly, type Reader } from '../streams/reader.js';
 import { readerOf, ReaderStream } from '../streams/to-node-stream.js';
 import { toFileInfo, type FileInfo } from './file-info.js';
 import type { FileSource, OpenOptions, StatOptions } from './file-source.js';
@@ -24,12 +27,18 @@ import {
   TOLERANT,
   type Allowances,
   type Intent,
+  type ReadOptions,
   type Snapshot,
   type SourceScope,
 } from './snapshot.js';
 
 const INTENT = Symbol('intent');
 const ALLOWANCES = Symbol('allowances');
+const ORIGINAL = Symbol('original');
+
+interface InfoWithOriginal extends FileInfo {
+  readonly [ORIGINAL]?: FileInfo;
+}
 
 interface OptionsWithAllowances extends OpenOptions {
   readonly [ALLOWANCES]?: Allowances;
@@ -45,11 +54,25 @@ export function intentOf(options: StatOptions & { readonly [INTENT]?: Intent }):
   return options[INTENT] ?? { read: 'unknown' };
 }
 
-/** The result of a built-in `stat()`: a copy of the snapshot's info, by which `open()` finds the snapshot again. */
-export function infoForStat(file: FileSource, snapshot: Snapshot): FileInfo {
-  const info = { ...snapshot.info };
-  described.set(info, { file, snapshot });
+/** Whether a call of a built-in `stat()` comes from a download, through the app's code. */
+export function hasIntent(options: StatOptions): boolean {
+  return INTENT in options;
+}
+
+/**
+ * The result of a built-in `stat()`: a copy of the snapshot's info, by which `open()` finds the snapshot again. Only
+ * one that `mayBeCopied` by the app's own `stat()` gets a link, since that shows when objects are compared or logged.
+ */
+export function infoForStat(file: FileSource, snapshot: Snapshot, { mayBeCopied = false } = {}): FileInfo {
+  const original = { ...snapshot.info };
+  const info = mayBeCopied ? { ...original, [ORIGINAL]: original } : original;
+  const entry = { file, snapshot };
+  described.set(original, entry).set(info, entry);
   return info;
+}
+
+function originalOf(info: InfoWithOriginal): FileInfo {
+  return info[ORIGINAL] ?? info;
 }
 
 /** The result of a built-in `open()`. `takeNew` is called unless `options.info` came from this file's `stat()`. */
@@ -58,15 +81,26 @@ export async function streamForOpen(
   options: OptionsWithAllowances,
   takeNew: (scope: SourceScope, intent: Intent) => Promise<Snapshot>,
 ): Promise<Readable> {
-  const { range, info, signal } = options;
+  const { range, signal } = options;
+  const info = options.info && originalOf(options.info);
   let snapshot = info && snapshotBehind(info, file);
   if (!snapshot) {
     snapshot = await takeNew({ signal }, { expected: info ?? {} });
     if (info?.etag !== undefined && info.etag !== snapshot.info.etag) throw new FileChangedError();
   }
   // A caller that gives no `info` has been promised no version, and takes the file as it is.
-  const allowances = info ? options[ALLOWANCES] : TOLERANT;
-  return new ReaderStream(await snapshot.read({ signal }, { range, ...allowances }));
+  const allowances = info ? options[ALLOWANCES] : { ...TOLERANT, ignoreEncoding: true };
+  return new ReaderStream(await readExisting(snapshot, { signal }, { range, ...allowances }));
+}
+
+/** Reads as much of a range as the file has. Unlike a download, the app may ask for one without knowing the size. */
+async function readExisting(snapshot: Snapshot, scope: SourceScope, options: ReadOptions): Promise<Reader> {
+  const { size } = snapshot.info;
+  if (size === undefined) return snapshot.read(scope, options);
+  if (!options.range) return exactly(await snapshot.read(scope, options), size);
+  const range = clamped(options.range, size);
+  if (lengthOf(range) <= 0) return bytesReader(Buffer.alloc(0));
+  return exactly(await snapshot.read(scope, { ...options, range }), lengthOf(range));
 }
 
 function snapshotBehind(info: FileInfo, file: FileSource): Snapshot | undefined {
@@ -92,9 +126,10 @@ export async function snapshotFromStat(
 
 /** `info` is the very object that `stat()` returned. `open()` gets it back unconverted. */
 function snapshotThatOpens(file: FileSource, kind: SourceKind, info: FileInfo): Snapshot {
-  const builtIn = described.get(info)?.snapshot;
+  const checked = toFileInfo(info);
+  const builtIn = described.get(originalOf(info))?.snapshot;
   return {
-    info: toFileInfo(info),
+    info: checked,
     relay: builtIn?.relay,
     keepOpen: builtIn?.keepOpen?.bind(builtIn),
     async read(scope, { range, ...allowances }) {

@@ -1,7 +1,7 @@
 import { FileChangedError } from '../errors.js';
 import { lengthOf } from '../http/range.js';
 import { exactly, type Reader } from '../streams/reader.js';
-import { BuiltInFile, overridesOpen, SNAPSHOT } from './built-in-file.js';
+import { BuiltInFile, overridesOpen, overridesStat, SNAPSHOT } from './built-in-file.js';
 import type { FileSource } from './file-source.js';
 import {
   SupersededError,
@@ -26,7 +26,7 @@ export interface SnapshotKeeper {
 /** Describes the current version of any source. */
 export function takeSnapshot(file: FileSource, scope: SourceScope, intent: Intent): Promise<Snapshot> {
   if (!(file instanceof BuiltInFile)) return snapshotFromStat(file, 'custom', scope, intent);
-  if (overridesStatOrOpen(file)) return snapshotFromStat(file, 'subclass', scope, intent);
+  if (overridesStat(file) || overridesOpen(file)) return snapshotFromStat(file, 'subclass', scope, intent);
   return file[SNAPSHOT](scope, intent);
 }
 
@@ -55,8 +55,4 @@ export async function readSnapshot(
   const reader = await snapshot.read(scope, options);
   const length = options.range ? lengthOf(options.range) : snapshot.info.size;
   return length === undefined ? reader : exactly(reader, length);
-}
-
-function overridesStatOrOpen(file: BuiltInFile): boolean {
-  return file.stat !== BuiltInFile.prototype.stat || overridesOpen(file);
 }

@@ -13,7 +13,7 @@ import {
 } from '../streams/from-content.js';
 import { discard, hold, streamSpent } from '../streams/given-stream.js';
 import type { PipeableStream } from '../streams/piped-stream.js';
-import { bytesReader, type Reader } from '../streams/reader.js';
+import { bytesReader, sliced, type Reader } from '../streams/reader.js';
 import { nextTurn } from '../timers.js';
 import { BuiltInFile, SNAPSHOT } from './built-in-file.js';
 import { FILE_INFO_RULES, type FileInfo, type Loose } from './file-info.js';
@@ -38,6 +38,8 @@ export interface VirtualFileOptions extends FileInfo {
   /** The name that the client saves it under. */
   name: string;
 }
+
+type Streamed = Exclude<VirtualInput, string | Uint8Array | ArrayBuffer | BlobLike>;
 
 const RULES: Rules<VirtualFileOptions> = { name: required(aString), ...FILE_INFO_RULES };
 
@@ -94,7 +96,7 @@ export class VirtualFile extends BuiltInFile {
   async [SNAPSHOT](_scope: SourceScope, { expected }: Intent): Promise<Snapshot> {
     const content = this.#content;
     // The content never changes, so it is whichever version the caller expects.
-    let info = expected ?? this.#info;
+    let info = expected ? { ...expected, size: this.#info.size } : this.#info;
     if (!expected && info.etag === undefined && Buffer.isBuffer(content)) {
       this.#hash ??= hashTag(content);
       // A promise holds the async context that made it, and so a whole request. Only its result is kept.
@@ -109,6 +111,11 @@ export class VirtualFile extends BuiltInFile {
     const end = range && range.end + 1;
     if (Buffer.isBuffer(content)) return bytesReader(content.subarray(range?.start, end));
     if (isBlob(content)) return contentReader(content.slice(range?.start, end));
+    const whole = await this.#readStreamed(content, scope);
+    return range ? sliced(whole, range) : whole;
+  }
+
+  async #readStreamed(content: Streamed, scope: SourceScope): Promise<Reader> {
     if (typeof content === 'function') return contentReader(await content({ signal: scope.signal }));
     if (this.#isStreamTaken) throw streamSpent('give VirtualFile a function that makes one');
     this.#isStreamTaken = true;

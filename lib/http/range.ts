@@ -57,3 +57,8 @@ export function parseContentRange(header: string | undefined): { range?: ByteRan
 export function rangeHeader({ start, end }: ByteRange): string {
   return `bytes=${start}-${end}`;
 }
+
+/** Ends a range where a file of `size` bytes does. If it starts past that end, its length is 0. */
+export function clamped({ start, end }: ByteRange, size = Infinity): ByteRange {
+  return { start: Math.min(start, size), end: Math.min(end, size - 1) };
+}

@@ -215,3 +215,14 @@ test('a download begun on one instance resumes on the other, by a link that the 
   t.is(rest.status, 206);
   t.true(Buffer.concat([begun.body, rest.body]).equals(content));
 });
+
+test('in open(), a range past the end gives the bytes that exist', async (t) => {
+  const { storage } = await newBucket(t);
+  const file = storage.file(await storage.save('a', '0123456789'));
+  for (const info of [undefined, await file.stat()]) {
+    for (const start of [0, 4, 10]) {
+      const chunks = await (await file.open({ info, range: { start, end: 4099 } })).toArray();
+      t.is(chunks.join(''), '0123456789'.slice(start));
+    }
+  }
+});

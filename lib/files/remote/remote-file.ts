@@ -50,7 +50,8 @@ export abstract class RemoteFile extends BuiltInFile {
       // The caller got `expected` from `stat()`. If the app gave metadata, it may hold the app's own ETag or date,
       // which means nothing to the origin and must not be compared with its answer.
       const isFromOrigin = Object.keys(fromApp).length === 0 && Object.keys(expected).length > 0;
-      return new RemoteSnapshot(remote, expected, isFromOrigin ? expected : undefined);
+      const info = fromApp.size === undefined ? expected : { ...expected, size: fromApp.size };
+      return new RemoteSnapshot(remote, info, isFromOrigin ? expected : undefined);
     }
     if (fromApp.size !== undefined && !mustExist) return new RemoteSnapshot(remote, fromApp, undefined);
 

@@ -3,11 +3,11 @@
 // compared with them before any content is passed on.
 import type { Readable } from 'node:stream';
 import { FileChangedError } from '../../errors.js';
-import { lengthOf, type ByteRange } from '../../http/range.js';
+import { clamped, lengthOf, type ByteRange } from '../../http/range.js';
 import { isStrong, isUsableDate, weaken } from '../../http/validators.js';
 import { checksummed, wrongChecksum } from '../../streams/checksum.js';
 import { contentReader } from '../../streams/from-content.js';
-import { exactly, sliced, type Reader } from '../../streams/reader.js';
+import { bytesReader, exactly, sliced, type Reader } from '../../streams/reader.js';
 import { SUGGESTED_NAME, type FileInfo } from '../file-info.js';
 import {
   SupersededError,
@@ -17,7 +17,7 @@ import {
   type SourceScope,
 } from '../snapshot.js';
 import { OriginRequest, upstreamFailed, type OriginTimeout } from './origin-request.js';
-import type { Fetched, Origin } from './origin.js';
+import { RangeRefusedError, type Fetched, type Origin } from './origin.js';
 import { ResumingReader } from './resuming-reader.js';
 
 /** A Last-Modified that is younger than this may be merely the time of the response. */
@@ -58,7 +58,13 @@ export class RemoteSnapshot implements Snapshot {
   async read(scope: SourceScope, options: ReadOptions): Promise<Reader> {
     const { range } = options;
     const accept = (fromGet: FileInfo): void => this.#acceptVersion(fromGet, options);
-    let first = await this.#get(scope, range, accept);
+    let first: Answer;
+    try {
+      first = await this.#get(scope, range, accept);
+    } catch (error) {
+      if (range && this.#meansPastTheEnd(error)) return bytesReader(Buffer.alloc(0));
+      throw error;
+    }
     // Several responses can be joined only if they name their version. Otherwise the range is taken from the whole file.
     if (range && first.isPartial && this.#versionOf(first.fromGet) === undefined) {
       first.reader.close();
@@ -72,6 +78,11 @@ export class RemoteSnapshot implements Snapshot {
     return checksummed(reader, size, (actual) => {
       if (actual !== crc32) throw wrongChecksum("The origin's file", actual, crc32);
     });
+  }
+
+  /** A refused range usually shows that the file has shrunk. If no size was known, it merely starts past the end. */
+  #meansPastTheEnd(error: unknown): boolean {
+    return error instanceof RangeRefusedError && this.info.size === undefined;
   }
 
   /** The origin's own description of this version, once it has given one. */
@@ -102,7 +113,7 @@ export class RemoteSnapshot implements Snapshot {
   /** Lets a read continue over a new connection if its first one drops, or brings only a part. */
   #withResuming(scope: SourceScope, first: Answer, range: ByteRange | undefined): Reader {
     const version = this.#versionOf(first.fromGet);
-    const wanted = range ?? wholeRange(first.fromGet);
+    const wanted = range ? clamped(range, first.fromGet.size) : wholeRange(first.fromGet);
     // Without a version to insist on, a second connection could continue with other content.
     if (version === undefined || !wanted) {
       if (!first.isPartial) return first.reader;
@@ -207,7 +218,7 @@ function trimmed(asked: ByteRange | undefined, fetched: Fetched, body: Reader): 
   if (!hasFirstByte) throw upstreamFailed('sent another range than was asked for');
   // The next request continues where this body ends, so extra bytes would be taken for the file's own.
   const reader = exactly(body, lengthOf(given));
-  const isPartial = given.end < wanted.end;
+  const isPartial = given.end < clamped(wanted, fetched.info.size).end;
   const isWider = given.start < wanted.start || given.end > wanted.end;
   if (!isWider) return { reader, isPartial };
   const part = { start: wanted.start - given.start, end: wanted.end - given.start };

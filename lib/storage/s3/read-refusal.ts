@@ -1,6 +1,7 @@
 // Turns a store's refusal of a read into an error that names the cause.
 import { FileChangedError, FileNotFoundError } from '../../errors.js';
 import { upstreamFailed } from '../../files/remote/origin-request.js';
+import { RangeRefusedError } from '../../files/remote/origin.js';
 import { detailsOf, isMissing, nameOfError, statusOf } from './s3-error.js';
 
 const WRONG_REGION = ['AuthorizationHeaderMalformed', 'IllegalLocationConstraintException'];
@@ -20,7 +21,8 @@ export function readRefusal(bucket: string, error: unknown): unknown {
     );
   }
   const status = statusOf(error);
-  if (status === 412 || status === 416) return new FileChangedError();
+  if (status === 412) return new FileChangedError();
+  if (status === 416) return new RangeRefusedError();
   return status === undefined ? error : upstreamFailed(`answered ${status}`, error);
 }
 
