@@ -2,6 +2,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readFile, writeFile } from 'node:fs/promises';
+import http from 'node:http';
 import { join } from 'node:path';
 import Koa from 'koa';
 import { storageView, xAccelRedirect } from 'koa-downloadview';
@@ -81,14 +82,17 @@ example('recipes', '/metrics', async (t, run) => {
   t.deepEqual(counts, ['downloads_total{result="completed"} 2', 'downloads_total{result="partial"} 1', '']);
 });
 
-/** Runs the shutdown recipe as a program, and sends it SIGTERM while a client has paused a download. */
-async function stopDuringDownload(t, code) {
+/** Runs the shutdown recipe as a program. `stop` sends it SIGTERM, and waits until it refuses connections. */
+async function startProgram(t, code) {
   const [cwd, port] = [await examplesFolder(t), await freePort()];
   await writeFile(
     join(cwd, 'app.ts'),
     `import Koa from 'koa';
+    import { text } from 'node:stream/consumers';
     import { downloadView, VirtualFile } from 'koa-downloadview';
-    const app = new Koa().use(downloadView(() => new VirtualFile(Buffer.alloc(${LARGE}), { name: 'film' })));
+    const app = new Koa();
+    app.use(async (ctx, next) => (ctx.method === 'PUT' ? (ctx.body = await text(ctx.req)) : next()));
+    app.use(downloadView(() => new VirtualFile(Buffer.alloc(${LARGE}), { name: 'film' })));
     ${code}
     server.on('listening', () => console.log('ready'));`,
   );
@@ -103,24 +107,38 @@ async function stopDuringDownload(t, code) {
   await once(child.stdout, 'data');
 
   const url = `http://127.0.0.1:${port}`;
-  const download = await begin(url);
-  child.kill('SIGTERM');
-  await until(() =>
+  const isRefused = () =>
     request(url, { method: 'HEAD' }).then(
       () => false,
       () => true,
-    ),
-  );
-  return { download, exited };
+    );
+  async function stop() {
+    child.kill('SIGTERM');
+    await until(isRefused);
+  }
+  return { url, stop, exited };
 }
 
 example('recipes', 'SIGTERM', async (t) => {
   const code = await exampleWith('docs/recipes.md', 'SIGTERM');
-  const patient = await stopDuringDownload(t, code);
-  t.is((await finish(patient.download)).body.length, LARGE);
-  t.deepEqual(await patient.exited, [0, null]);
+  const { url, stop, exited } = await startProgram(t, code);
+  const agents = [0, 1, 2].map(() => new http.Agent({ keepAlive: true, maxSockets: 1 }));
+  const [idle, downloading, uploading] = agents;
+  const download = await begin(url, { agent: downloading });
+  const upload = http.request(url, { method: 'PUT', agent: uploading, headers: { expect: '100-continue' } });
+  await once(upload, 'continue');
+  await request(url, { method: 'HEAD', agent: idle });
+  await stop();
 
-  const hurried = await stopDuringDownload(t, code.replace('25_000', '1'));
+  const [answer] = await once(upload.end('whole'), 'response');
+  t.like(await finish(answer), { text: 'whole', headers: { connection: 'close' } });
+  t.is((await finish(download)).body.length, LARGE);
+  for (const agent of agents) await t.throwsAsync(request(url, { method: 'HEAD', agent }));
+  t.deepEqual(await exited, [0, null]);
+
+  const hurried = await startProgram(t, code.replace('25_000', '1'));
+  const cut = await begin(hurried.url);
+  await hurried.stop();
   t.deepEqual(await hurried.exited, [0, null]);
-  t.true((await finish(hurried.download)).body.length < LARGE);
+  t.true((await finish(cut)).body.length < LARGE);
 });
