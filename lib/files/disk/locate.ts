@@ -36,11 +36,16 @@ export async function locate(path: string, root?: string): Promise<Located> {
   try {
     const found = await follow(path, root);
     const isAllowed = root === undefined || (await isReallyWithin(root, dirname(found.path)));
-    if (isAllowed && found.stats.isFile()) return found;
+    if (isAllowed && found.stats.isFile()) return { path: found.path, stats: versionOf(found.stats) };
   } catch (error) {
     throw lookupError(root, path, error);
   }
   throw new FileNotFoundError();
+}
+
+/** An archive keeps one for each entry, and a whole `Stats` is several times as large. */
+function versionOf({ dev, ino, size, mtimeMs, ctimeMs, mode }: Stats): Version {
+  return { dev, ino, size, mtimeMs, ctimeMs, mode };
 }
 
 /** Finds what a path leads to. The symlinks among its folders matter only if there is a root to compare it with. */
