@@ -1,5 +1,37 @@
+import { isError } from '../errors.js';
 import { BuiltInFile, PARTS } from './built-in-file.js';
+import { LocalFile } from './disk/local-file.js';
 import type { FileSource } from './file-source.js';
+import { VirtualFile } from './virtual-file.js';
+
+const released = new WeakSet<Set<FileSource>>();
+
+/** Whether a file's `afterDownload()` may have anything to do. If not, nobody needs to keep the file for that call. */
+export function needsRelease(file: FileSource): boolean {
+  // A temporary file has no `path`, and a stream cannot seek.
+  if (file.afterDownload === LocalFile.prototype.afterDownload) return file.path === undefined;
+  if (file.afterDownload === VirtualFile.prototype.afterDownload) return !file.seekable;
+  return file.afterDownload !== undefined;
+}
+
+/** Adds a file to those of a download or a save. An archive may still find entries after that has been released. */
+export function addForRelease(files: Set<FileSource>, file: FileSource): void {
+  if (files.has(file)) return;
+  files.add(file);
+  if (released.has(files)) void releaseOrWarn(new Set([file]));
+}
+
+/** For a clean-up whose failure must not take the place of a result, such as the key of a saved file. */
+export async function releaseOrWarn(files: Set<FileSource>): Promise<void> {
+  try {
+    await releaseAll(files);
+  } catch (error) {
+    process.emitWarning('afterDownload() failed for a file source', {
+      code: 'CLEANUP_FAILED',
+      detail: isError(error) ? (error.stack ?? error.message) : String(error),
+    });
+  }
+}
 
 /** Calls `afterDownload()` once on each file. It returns a promise only if there is something to wait for. */
 export function releaseAll(files: Set<FileSource>): Promise<void> | undefined {
@@ -19,6 +51,7 @@ export function releaseAll(files: Set<FileSource>): Promise<void> | undefined {
       pending.push(Promise.reject(error));
     }
   }
+  released.add(files);
   if (pending.length === 0) return undefined;
   return waitForAll(pending);
 }

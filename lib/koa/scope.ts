@@ -1,3 +1,4 @@
+import { addForRelease } from '../files/after-download.js';
 import type { FileSource } from '../files/file-source.js';
 import type { SourceScope } from '../files/snapshot.js';
 import type { DownloadResult } from '../response/download-response.js';
@@ -19,7 +20,7 @@ export class Scope implements SourceScope {
   }
 
   adopt(file: FileSource): void {
-    this.files.add(file);
+    addForRelease(this.files, file);
   }
 
   /** Runs `cleanUp` when the download ends, or now if it has ended. */

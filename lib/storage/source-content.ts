@@ -1,7 +1,7 @@
 // Reads a file source that is to be saved, and releases it as a download would.
 import { realpath } from 'node:fs/promises';
-import { ignore, isError } from '../errors.js';
-import { releaseAll } from '../files/after-download.js';
+import { ignore } from '../errors.js';
+import { addForRelease, releaseOrWarn } from '../files/after-download.js';
 import { placeOf } from '../files/disk/disk-snapshot.js';
 import { LocalFile } from '../files/disk/local-file.js';
 import type { FileInfo } from '../files/file-info.js';
@@ -40,10 +40,7 @@ export class SourceContent implements SourceScope, SnapshotKeeper {
   }
 
   adopt(file: FileSource): void {
-    if (this.#files.has(file)) return;
-    this.#files.add(file);
-    // An archive may still be listing its entries when the save fails.
-    if (this.#released) void releaseOrWarn(new Set([file]));
+    addForRelease(this.#files, file);
   }
 
   async snapshot(intent: Intent): Promise<Snapshot> {
@@ -102,17 +99,5 @@ export class SourceContent implements SourceScope, SnapshotKeeper {
     if (path === undefined) return false;
     const snapshot = await takeSnapshot(this.file, { signal: undefined }, {});
     return placeOf(snapshot) === (await realpath(path));
-  }
-}
-
-// A failed clean-up must neither cost the caller the key of a saved file, nor hide why a save failed.
-async function releaseOrWarn(files: Set<FileSource>): Promise<void> {
-  try {
-    await releaseAll(files);
-  } catch (error) {
-    process.emitWarning('afterDownload() failed for a file source that was given to a storage', {
-      code: 'CLEANUP_FAILED',
-      detail: isError(error) ? (error.stack ?? error.message) : String(error),
-    });
   }
 }
