@@ -10,6 +10,8 @@ export interface SourceScope {
   readonly signal: AbortSignal | undefined;
   /** Has a file's `afterDownload()` called when this download ends. */
   adopt?(file: FileSource): void;
+  /** Runs `cleanUp` when this download ends. */
+  defer?(cleanUp: () => void): void;
 }
 
 /** What the caller intends, so that a source can save a round trip or take a precaution. */

@@ -1,6 +1,6 @@
 // The first step of a download: finds out which version of each entry goes into the archive.
 import { setMaxListeners } from 'node:events';
-import { codeOf, FileChangedError, FileNotFoundError } from '../../errors.js';
+import { codeOf, FileChangedError, FileNotFoundError, isError, sourceError } from '../../errors.js';
 import type { Intent, Snapshot, SourceScope } from '../snapshot.js';
 import { takeSnapshot } from '../take-snapshot.js';
 import type { Listed } from './entries.js';
@@ -15,29 +15,36 @@ export interface Described {
 export interface DescribeOptions {
   readonly intent: Intent;
   readonly atOnce: number;
-  /** Gives the entry that takes a missing one's place, if any. */
-  readonly replace: ((name: string) => Promise<Listed | undefined>) | undefined;
+  /** These two give the entry that takes the place of one whose lookup has failed, if any. */
+  readonly onMissing: ((name: string) => Promise<Listed | undefined>) | undefined;
+  readonly onError: ((name: string, error: Error) => Promise<Listed | undefined>) | undefined;
 }
 
 /** Takes a snapshot of every entry, so that a missing one is found before the first byte is sent. */
 export async function describeEntries(
   list: readonly Listed[],
   scope: SourceScope,
-  { intent, atOnce, replace }: DescribeOptions,
+  { intent, atOnce, onMissing, onError }: DescribeOptions,
 ): Promise<Described[]> {
   const { signal } = scope;
   // Many lookups listen to the signal at once, and Node would warn of a leak above ten.
   if (signal) setMaxListeners(0, signal);
+
+  /** Returns `undefined` if the app has no handler for this kind of failure. */
+  function replace(name: string, error: unknown): Promise<Listed | undefined> | undefined {
+    if (error instanceof FileNotFoundError) return onMissing?.(name);
+    return onError?.(name, isError(error) ? error : sourceError(error));
+  }
 
   async function describe(listed: Listed, mayReplace: boolean): Promise<Described | undefined> {
     if (!listed.file) return { listed };
     try {
       return { listed, snapshot: await takeSnapshot(listed.file, scope, intent) };
     } catch (error) {
-      if (!(error instanceof FileNotFoundError) || !replace || !mayReplace) {
-        throw entryError(listed.name, error);
-      }
-      const replacement = await replace(listed.name);
+      // A lookup that was aborted says nothing about its entry.
+      const replacing = mayReplace && !signal?.aborted ? replace(listed.name, error) : undefined;
+      if (!replacing) throw entryError(listed.name, error);
+      const replacement = await replacing;
       return replacement && describe(replacement, false);
     }
   }

@@ -66,6 +66,12 @@ export function toListed(entry: unknown, label: () => string): Listed {
   };
 }
 
+/** The source in an entry that has not been checked yet, if it has one. */
+export function fileIn(entry: unknown): FileSource | undefined {
+  if (isFileSource(entry)) return entry;
+  return isRecord(entry) && isFileSource(entry.file) ? entry.file : undefined;
+}
+
 /** Adds an entry to a list, unless the list is full. */
 export function addEntry(list: Listed[], entry: unknown, maxEntries: number): Listed {
   if (list.length === maxEntries) throw tooManyEntries(maxEntries);

@@ -6,10 +6,11 @@ import { FileNotFoundError } from '../../errors.js';
 import { TimeSlice } from '../../streams/time-slice.js';
 import { lookupError, partBelow, realPathWithin, resolveFile, resolveRoot } from '../disk/containment.js';
 import { diskError, isAbsent } from '../disk/disk-error.js';
+import { isDraftName } from '../disk/draft-name.js';
 import { realpath } from '../disk/fs-calls.js';
 import { ListedFile } from '../disk/listed-file.js';
 import { fromDisk, printableName, toDisk } from '../disk/path-bytes.js';
-import { tooManyEntries, type ZipInput } from './entries.js';
+import type { ZipInput } from './entries.js';
 
 /** Which part of a folder goes into an archive. */
 export interface FolderOptions {
@@ -17,14 +18,14 @@ export interface FolderOptions {
   root?: string | undefined;
   /** Return `false` to leave out a file, or a folder and all in it. The path has forward slashes. Default: all. */
   filter?: ((relativePath: string) => boolean | PromiseLike<boolean>) | undefined;
-  /** Whether names that begin with a dot are included. Default: `false`. */
+  /** Whether names that begin with a dot are included. A storage's unfinished uploads never are. Default: `false`. */
   dotFiles?: boolean | undefined;
 }
 
 interface Walk extends FolderOptions {
   /** The real path of the top folder. Nothing outside it is listed. */
   readonly top: string;
-  readonly maxEntries: number;
+  readonly checkCount: (count: number) => void;
   readonly slice: TimeSlice;
   /** How many entries have been found so far. */
   count: number;
@@ -37,21 +38,20 @@ interface Target {
 }
 
 const SORT_RUN = 2048;
-const TRAILING_SLASHES = /(?<=.)\/+$/;
 
-/** Lists a folder and all below it, sorted by name. */
+/** Lists a folder and all below it, sorted by name. `checkCount` hears of each entry found, and may throw. */
 export async function* listFolder(
   path: string,
   options: FolderOptions,
-  maxEntries: number,
+  checkCount: (count: number) => void,
 ): AsyncGenerator<ZipInput> {
   const top = await findFolder(path, resolveRoot(options.root));
-  yield* walk({ ...options, top, maxEntries, slice: new TimeSlice(), count: 0 }, '', [top]);
+  yield* walk({ ...options, top, checkCount, slice: new TimeSlice(), count: 0 }, '', [top]);
 }
 
 /** The real path of the folder that is asked for. */
 async function findFolder(path: string, root: string | undefined): Promise<string> {
-  const target = resolveFile(path.replace(TRAILING_SLASHES, ''), root);
+  const target = resolveFile(withoutTrailingSlashes(path), root);
   if (target === undefined) throw new FileNotFoundError();
   try {
     const real = root === undefined ? await realpath(target) : await realPathWithin(root, target);
@@ -62,13 +62,22 @@ async function findFolder(path: string, root: string | undefined): Promise<strin
   throw new FileNotFoundError();
 }
 
+// A regular expression would start again at each slash of a long run, which takes quadratic time.
+function withoutTrailingSlashes(path: string): string {
+  let end = path.length;
+  while (end > 1 && path[end - 1] === '/') end--;
+  return path.slice(0, end);
+}
+
 /** `ancestors` are the real paths of this folder and of those that led to it. */
 async function* walk(state: Walk, prefix: string, ancestors: readonly string[]): AsyncGenerator<ZipInput> {
   const folder = ancestors.at(-1) ?? state.top;
-  const listing = await openFolder(state.top, folder);
-  if (!listing) {
-    if (!prefix) throw new FileNotFoundError();
-    yield missingEntry(prefix);
+  let listing: AsyncIterable<Dirent<Buffer>>;
+  try {
+    listing = await openFolder(state.top, folder);
+  } catch (error) {
+    if (!prefix) throw diskError(error);
+    yield failedEntry(prefix, diskError(error));
     return;
   }
 
@@ -78,13 +87,13 @@ async function* walk(state: Walk, prefix: string, ancestors: readonly string[]):
   const names: string[] = [];
   for await (const dirent of listing) {
     const name = fromDisk(dirent.name);
-    if (!state.dotFiles && name.startsWith('.')) continue;
+    if (isHidden(name, state.dotFiles)) continue;
     const target = await targetOf(state, join(folder, name), dirent);
     // A link to a folder that led here would never end.
     if (!target || ancestors.includes(target.path)) continue;
     if (state.filter && !(await state.filter(prefix + printableName(name)))) continue;
     state.count++;
-    if (state.count > state.maxEntries) throw tooManyEntries(state.maxEntries);
+    state.checkCount(state.count);
     if (target.isFolder) subfolders.set(name, target.path);
     names.push(name);
   }
@@ -92,7 +101,8 @@ async function* walk(state: Walk, prefix: string, ancestors: readonly string[]):
   if (prefix && names.length === 0) {
     state.count++;
     const stats = await unlessAbsent(fs.stat(toDisk(folder)));
-    yield stats?.isDirectory() ? { name: prefix, lastModified: stats.mtime } : missingEntry(prefix);
+    if (stats?.isDirectory()) yield { name: prefix, lastModified: stats.mtime };
+    else yield failedEntry(prefix, new FileNotFoundError());
   }
   for (const name of await sorted(names, state.slice)) {
     const subfolder = subfolders.get(name);
@@ -102,19 +112,23 @@ async function* walk(state: Walk, prefix: string, ancestors: readonly string[]):
   }
 }
 
-/** Returns `undefined` if the folder has gone since it was found, or if a symlink has taken its place. */
-async function openFolder(top: string, folder: string): Promise<AsyncIterable<Dirent<Buffer>> | undefined> {
-  if ((await unlessAbsent(realPathWithin(top, folder))) !== folder) return undefined;
-  // Node gives the names as Buffers with this encoding, although its types do not say so.
-  const options = { bufferSize: 256, encoding: 'buffer' as BufferEncoding };
-  const listing: unknown = await unlessAbsent(fs.opendir(toDisk(folder), options));
-  return listing as AsyncIterable<Dirent<Buffer>> | undefined;
+function isHidden(name: string, dotFiles: boolean | undefined): boolean {
+  return dotFiles ? isDraftName(name) : name.startsWith('.');
 }
 
-/** Stands for a folder that has gone. Its lookup fails as a missing file's does, so `onMissing` applies. */
-function missingEntry(name: string): ZipInput {
-  const notFound = (): Promise<never> => Promise.reject(new FileNotFoundError());
-  return { file: { name, stat: notFound, open: notFound }, name };
+/** A folder counts as missing if a symlink has taken its place since it was found. */
+async function openFolder(top: string, folder: string): Promise<AsyncIterable<Dirent<Buffer>>> {
+  if ((await realPathWithin(top, folder)) !== folder) throw new FileNotFoundError();
+  // Node gives the names as Buffers with this encoding, although its types do not say so.
+  const options = { bufferSize: 256, encoding: 'buffer' as BufferEncoding };
+  const listing: unknown = await fs.opendir(toDisk(folder), options);
+  return listing as AsyncIterable<Dirent<Buffer>>;
+}
+
+/** Stands for a folder that cannot be listed. Its lookup fails as a file's does, so `onMissing` or `onError` applies. */
+function failedEntry(name: string, error: Error): ZipInput {
+  const fail = (): Promise<never> => Promise.reject(error);
+  return { file: { name, stat: fail, open: fail }, name };
 }
 
 /** The regular file or folder that a directory entry stands for, unless it must be left out. */
@@ -127,8 +141,7 @@ async function followLink({ top, dotFiles }: Walk, link: string): Promise<Target
   const relative = partBelow(top, path);
   if (relative === undefined) return undefined;
   // A link with an ordinary name must not reveal a dot file, or what is in a dot folder.
-  const isHidden = relative.split(sep).some((name) => name.startsWith('.'));
-  if (isHidden && !dotFiles) return undefined;
+  if (relative.split(sep).some((name) => isHidden(name, dotFiles))) return undefined;
   return asTarget(path, await fs.stat(toDisk(path)));
 }
 

@@ -16,13 +16,14 @@ import { isAsyncIterable, isIterable } from '../../streams/from-content.js';
 import { TimeSlice } from '../../streams/time-slice.js';
 import { BuiltInFile, PARTS, SNAPSHOT } from '../built-in-file.js';
 import type { FileSource } from '../file-source.js';
-import { releaseAll } from '../after-download.js';
+import { needsRelease, releaseAll } from '../after-download.js';
 import type { Snapshot, SourceScope } from '../snapshot.js';
 import { writeArchive } from './write-archive.js';
 import { describeEntries } from './describe-entries.js';
-import { addEntry, toListed, type Listed, type ZipInput } from './entries.js';
+import { addEntry, fileIn, toListed, tooManyEntries, type Listed, type ZipInput } from './entries.js';
+import { BudgetShare } from './entry-budget.js';
 import { listFolder, type FolderOptions } from './folder.js';
-import { planArchive } from './layout.js';
+import { planArchive, type ArchivePlan } from './layout.js';
 
 type EntryList = Iterable<ZipInput> | AsyncIterable<ZipInput>;
 
@@ -30,7 +31,7 @@ type EntryList = Iterable<ZipInput> | AsyncIterable<ZipInput>;
 export type ZipEntries =
   EntryList | ((options: { signal: AbortSignal | undefined }) => EntryList | PromiseLike<EntryList>);
 
-// eslint-disable-next-line @typescript-eslint/no-invalid-void-type -- It lets `onMissing` only log.
+// eslint-disable-next-line @typescript-eslint/no-invalid-void-type -- It lets a handler only log.
 type Replacement = ZipInput | null | undefined | void;
 
 /** Options for {@link ZipFile}. */
@@ -49,6 +50,11 @@ export interface ZipFileOptions {
   concurrency?: number | undefined;
   /** Called for a missing entry. Return another entry to replace it, or nothing to leave it out. Default: 404. */
   onMissing?: ((name: string) => Replacement | PromiseLike<Replacement>) | undefined;
+  /**
+   * Like `onMissing`, for an entry whose lookup fails in any other way. An entry that fails later, while it is read,
+   * still fails the download. Default: the error is the response.
+   */
+  onError?: ((name: string, error: Error) => Replacement | PromiseLike<Replacement>) | undefined;
 }
 
 /** Options for {@link ZipFile.fromFolder}. The default `name` is the folder's name with `.zip`. */
@@ -64,6 +70,7 @@ const RULES: Rules<ZipFileOptions> = {
   compress: aBoolean,
   concurrency: whole('entries', 1),
   onMissing: aFunction,
+  onError: aFunction,
 };
 
 const FOLDER_RULES: Rules<ZipFolderOptions> = {
@@ -92,9 +99,11 @@ export class ZipFile extends BuiltInFile {
   /** Ranges are offered whenever the length is known. */
   readonly seekable = true;
   readonly #options: ZipFileOptions;
-  readonly #list: (scope: SourceScope) => Listed[] | Promise<Listed[]>;
-  /** The entries that belong to this object, and not to one download of it. */
-  readonly #held: Listed[] = [];
+  #list: (scope: SourceScope, share: BudgetShare) => Listed[] | Promise<Listed[]>;
+  /** The files that every download of this object has. */
+  readonly #own = new Set<FileSource>();
+  /** The files that `stat()` and `open()` have listed since the last `afterDownload()`. */
+  readonly #unreleased = new Set<FileSource>();
 
   constructor(entries: ZipEntries, options: ZipFileOptions = {}) {
     super();
@@ -103,16 +112,20 @@ export class ZipFile extends BuiltInFile {
     const { name = 'download.zip', maxEntries = MAX_ENTRIES } = options;
     this.name = name;
     if (typeof entries === 'function') {
-      this.#list = async (scope) => this.#collect(await entries({ signal: scope.signal }), scope);
+      this.#list = async (scope, share) =>
+        this.#collect(await entries({ signal: scope.signal }), scope, share);
     } else if (isIterable(entries)) {
       const list: Listed[] = [];
-      for (const entry of entries) this.#held.push(addEntry(list, entry, maxEntries));
+      for (const entry of entries) {
+        const { file } = addEntry(list, entry, maxEntries);
+        if (file) this.#own.add(file);
+      }
       this.#list = () => list;
     } else {
       // An iterator can be read only once, so later downloads reuse its entries.
       let list: Promise<Listed[]> | Listed[] | undefined;
       this.#list = async () => {
-        list ??= this.#collect(entries, { signal: undefined });
+        list ??= this.#collect(entries, { signal: undefined, adopt: (file) => this.#own.add(file) });
         // The promise would keep the first request in memory, through its async context.
         list = await list;
         return list;
@@ -134,69 +147,108 @@ export class ZipFile extends BuiltInFile {
     checkOptions('ZipFile.fromFolder', options, FOLDER_RULES);
     const { root, filter, dotFiles, ...zipOptions } = options;
     const { name = archiveNameOf(path, root), maxEntries = MAX_ENTRIES } = zipOptions;
-    const entries = (): EntryList => listFolder(path, { root, filter, dotFiles }, maxEntries);
-    return new ZipFile(entries, { ...zipOptions, name });
+    const zip = new ZipFile([], { ...zipOptions, name });
+    zip.#list = (scope, share) => {
+      // All names in a folder are read before the first becomes an entry, so they are counted as they are found.
+      function checkCount(count: number): void {
+        scope.signal?.throwIfAborted();
+        if (count > maxEntries) throw tooManyEntries(maxEntries);
+        share.growTo(count);
+      }
+      return zip.#collect(listFolder(path, { root, filter, dotFiles }, checkCount), scope, share);
+    };
+    return zip;
   }
 
   /** Passes the call on to every entry. */
   afterDownload(): void | Promise<void> {
-    return releaseAll(new Set(this.#heldFiles()));
+    return releaseAll(new Set(this.#takeFiles()));
   }
 
   /** @internal */
   override [PARTS](): Iterable<FileSource> | undefined {
     // If the app has overridden afterDownload(), the download must call that instead of releasing the entries itself.
     const isOverridden = this.afterDownload !== ZipFile.prototype.afterDownload;
-    return isOverridden ? undefined : this.#heldFiles();
+    return isOverridden ? undefined : this.#takeFiles();
   }
 
   /** @internal */
   async [SNAPSHOT](scope: SourceScope): Promise<Snapshot> {
-    const { compress = false, concurrency, onMissing } = this.#options;
-    const list = await this.#list(scope);
-    const described = await describeEntries(list, scope, {
-      // Even a conditional request may read the archive, and each entry is opened only when the writer reaches it.
-      intent: { read: 'later', mustExist: onMissing !== undefined },
-      atOnce: concurrency ?? DESCRIBED_AT_ONCE,
-      replace: onMissing ? async (name) => this.#holdReplacement(await onMissing(name), scope) : undefined,
-    });
-    const plan = await planArchive(described, compress);
+    const share = new BudgetShare();
+    const letGo = share.hold(scope.signal);
+    let plan: ArchivePlan;
+    try {
+      plan = await this.#plan(scope, share);
+    } catch (error) {
+      letGo();
+      throw error;
+    }
+    // A download keeps its snapshot until it ends, or starts again after a failed read. Other callers may never read.
+    if (scope.defer) scope.defer(letGo);
+    else letGo();
+
     return {
       // There is no date, because that of the newest entry would stay the same when another is removed.
       info: { size: plan.layout?.size, etag: plan.etag, contentType: 'application/zip' },
-      read: ({ signal }, { range }) => Promise.resolve(writeArchive(plan, range, concurrency, signal)),
+      keepOpen: () => Promise.resolve(share.hold()),
+      read: ({ signal }, { range }) => {
+        const archive = writeArchive(plan, range, this.#options.concurrency, signal);
+        return Promise.resolve(share.holdFor(archive, signal, letGo));
+      },
     };
   }
 
-  async #collect(entries: EntryList, scope: SourceScope): Promise<Listed[]> {
+  async #plan(scope: SourceScope, share: BudgetShare): Promise<ArchivePlan> {
+    const { compress = false, concurrency, onMissing, onError } = this.#options;
+    const list = await this.#list(scope, share);
+    share.growTo(list.length);
+    const described = await describeEntries(list, scope, {
+      // Even a conditional request may read the archive, and each entry is opened only when the writer reaches it.
+      intent: { read: 'later', mustExist: onMissing !== undefined || onError !== undefined },
+      atOnce: concurrency ?? DESCRIBED_AT_ONCE,
+      onMissing: onMissing && (async (name) => this.#accept(await onMissing(name), 'onMissing()', scope)),
+      onError:
+        onError && (async (name, error) => this.#accept(await onError(name, error), 'onError()', scope)),
+    });
+    return planArchive(described, compress);
+  }
+
+  async #collect(entries: EntryList, scope: SourceScope, share?: BudgetShare): Promise<Listed[]> {
     checkValue('ZipFile', 'entries', entries, LIST);
+    // The files in a collection exist already, so they must be released even if the loop below ends early.
+    if (Array.isArray(entries) || entries instanceof Set) {
+      for (const entry of entries) this.#adopt(entry, scope);
+    }
     const list: Listed[] = [];
     const slice = new TimeSlice();
     for await (const entry of entries) {
-      this.#hold(addEntry(list, entry, this.#options.maxEntries ?? MAX_ENTRIES), scope);
+      this.#adopt(entry, scope);
+      addEntry(list, entry, this.#options.maxEntries ?? MAX_ENTRIES);
       scope.signal?.throwIfAborted();
+      share?.growTo(list.length);
       if (slice.isOver) await slice.next();
     }
     return list;
   }
 
-  #holdReplacement(replacement: Replacement, scope: SourceScope): Listed | undefined {
+  #accept(replacement: Replacement, label: string, scope: SourceScope): Listed | undefined {
     if (!replacement) return undefined;
-    const listed = toListed(replacement, () => 'onMissing()');
-    return this.#hold(listed, scope);
+    this.#adopt(replacement, scope);
+    return toListed(replacement, () => label);
   }
 
   /** Sees that the entry's `afterDownload()` will be called: by the download if there is one, or else by this object. */
-  #hold(entry: Listed, scope: SourceScope): Listed {
-    if (entry.file && scope.adopt) scope.adopt(entry.file);
-    else this.#held.push(entry);
-    return entry;
+  #adopt(entry: unknown, scope: SourceScope): void {
+    const file = fileIn(entry);
+    if (!file || !needsRelease(file)) return;
+    if (scope.adopt) scope.adopt(file);
+    else this.#unreleased.add(file);
   }
 
-  *#heldFiles(): Generator<FileSource> {
-    for (const { file } of this.#held) {
-      if (file) yield file;
-    }
+  #takeFiles(): FileSource[] {
+    const files = [...this.#own, ...this.#unreleased];
+    this.#unreleased.clear();
+    return files;
   }
 }
 

@@ -118,3 +118,16 @@ testUnzip('a subfolder that vanishes after it was opened is a missing entry', as
   const onMissing = (name) => ({ name: `lost ${name}` });
   t.deepEqual(await namesIn(t, ZipFile.fromFolder(top, { filter, onMissing })), ['a', 'lost sub/']);
 });
+
+testUnzip("dotFiles leaves out a storage's unfinished uploads", async (t) => {
+  const draft = `.upload-${crypto.randomUUID()}`;
+  const root = await folder(t, { [draft]: 'half', '.upload-notes': 'whole' });
+  await symlink(draft, join(root, 'link'));
+  t.deepEqual(await namesIn(t, ZipFile.fromFolder(root, { dotFiles: true })), ['.upload-notes']);
+});
+
+testUnzip('a name may have a million slashes', async (t) => {
+  const root = await folder(t, { 'a/b/c': 'c' });
+  const slashes = '/'.repeat(1_000_000);
+  t.deepEqual(await namesIn(t, ZipFile.fromFolder(`a${slashes}b${slashes}`, { root })), ['c']);
+});
