@@ -6,7 +6,6 @@ import { mkdtemp, readdir, realpath, rm } from 'node:fs/promises';
 import http from 'node:http';
 import http2 from 'node:http2';
 import { createRequire } from 'node:module';
-import type { AddressInfo, Server } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
@@ -19,7 +18,8 @@ import {
   saveUpload,
   type DownloadOutcome,
 } from 'koa-downloadview';
-import { http1Client, http2Client, type Client } from './soak-clients.js';
+import { checkLentBuffers } from './soak-buffers.js';
+import { http1Client, http2Client, listen, type Client } from './soak-clients.js';
 import { contentOf, makeSources, startOrigin } from './soak-sources.js';
 
 const REQUESTS = Number(process.argv[2] ?? 50_000) / 2;
@@ -63,12 +63,9 @@ async function ask(client: Client, number: number): Promise<void> {
   );
 }
 
-async function listen(server: Server): Promise<number> {
-  await once(server.listen(0, '127.0.0.1'), 'listening');
-  return (server.address() as AddressInfo).port;
-}
-
 async function soak(name: string, App: typeof Koa): Promise<void> {
+  await checkLentBuffers(App, root);
+  console.log(`${name}: no client got another's bytes`);
   const before = await descriptors();
   const results = new Map<string, number>();
   const errors: unknown[] = [];
