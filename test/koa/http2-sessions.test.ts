@@ -58,10 +58,10 @@ async function serveFile(t, Koa, file, initialWindowSize, ...outer) {
 
   /** Resolves when the first bytes have come, and reads none of them. */
   async function begin() {
-    if (sessions.at(-1)?.closed ?? true)
-      sessions.push(
-        http2.connect(`http://127.0.0.1:${server.address().port}`, { settings: { initialWindowSize } }),
-      );
+    if (sessions.at(-1)?.closed ?? true) {
+      const url = `http://127.0.0.1:${server.address().port}`;
+      sessions.push(http2.connect(url, { settings: { initialWindowSize } }));
+    }
     const abort = new AbortController();
     const stream = sessions.at(-1).request({ ':path': '/' }, { signal: abort.signal });
     try {
