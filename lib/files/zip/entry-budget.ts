@@ -38,7 +38,12 @@ export class BudgetShare {
     if (tally.holders > 0) {
       const others = entriesInUse - tally.entries;
       const fits = others === 0 || entries <= SMALL_ARCHIVE || others + entries <= this.#limit;
-      if (!fits) throw budgetSpent();
+      if (!fits) {
+        // A listing takes a while to close. If its entries counted until then, all that began with it would fail too.
+        entriesInUse = others;
+        tally.entries = 0;
+        throw budgetSpent();
+      }
       entriesInUse = others + entries;
     }
     tally.entries = entries;

@@ -2,6 +2,7 @@
 import { once } from 'node:events';
 import { buffer } from 'node:stream/consumers';
 import { mock } from 'node:test';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import v8 from 'node:v8';
 import { runInNewContext } from 'node:vm';
 import test from 'ava';
@@ -72,6 +73,18 @@ test.serial('of ten downloads of a large folder that begin together, one is sent
   t.deepEqual(statuses.sort(), [200, ...Array(9).fill(503)]);
   await buffer(await Promise.any(opening));
   t.true(await isAllFree());
+});
+
+test.serial('a list that is refused makes room before it has closed', async (t) => {
+  async function* slowToClose() {
+    try {
+      yield* folders(200);
+    } finally {
+      await nextTurn();
+    }
+  }
+  const results = await Promise.allSettled([1, 2].map(() => new ZipFile(slowToClose).stat()));
+  t.deepEqual(results.map(({ status }) => status).sort(), ['fulfilled', 'rejected']);
 });
 
 async function answered(t, zip, method, headers = {}) {
