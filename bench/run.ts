@@ -9,6 +9,7 @@ import { huge, stalled } from './memory.js';
 import { ALLOCATOR } from './processes.js';
 import { smallSave } from './saving.js';
 import { encrypted, large, many, medium, offload, remote, rows, small } from './speed.js';
+import { zipMemory } from './zip-memory.js';
 import { zip, zipMany, zipRemote, zipScale } from './zip.js';
 
 const PARTS = new Map<string, (root: string) => Promise<void>>(
@@ -32,6 +33,7 @@ const PARTS = new Map<string, (root: string) => Promise<void>>(
     'zip-remote': zipRemote,
     'zip-many': zipMany,
     'zip-scale': zipScale,
+    'zip-memory': zipMemory,
   }),
 );
 
