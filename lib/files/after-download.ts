@@ -8,9 +8,11 @@ const released = new WeakSet<Set<FileSource>>();
 
 /** Whether a file's `afterDownload()` may have anything to do. If not, nobody needs to keep the file for that call. */
 export function needsRelease(file: FileSource): boolean {
-  // A temporary file has no `path`, and a stream cannot seek.
+  // A temporary file has no `path`.
   if (file.afterDownload === LocalFile.prototype.afterDownload) return file.path === undefined;
-  if (file.afterDownload === VirtualFile.prototype.afterDownload) return !file.seekable;
+  if (file instanceof VirtualFile && file.afterDownload === VirtualFile.prototype.afterDownload) {
+    return VirtualFile.holdsStream(file);
+  }
   return file.afterDownload !== undefined;
 }
 

@@ -87,6 +87,11 @@ export class VirtualFile extends BuiltInFile {
     this.#info = info;
   }
 
+  /** Whether `afterDownload()` may have a stream to close. @internal */
+  static holdsStream(file: VirtualFile): boolean {
+    return !file.seekable && typeof file.#content !== 'function';
+  }
+
   /** Closes a stream that was never sent. */
   afterDownload(): void | Promise<void> {
     if (!this.#isStreamTaken) discard(this.#content);

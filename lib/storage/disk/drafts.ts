@@ -4,8 +4,8 @@ import fs from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { ignore } from '../../errors.js';
 import { isWithin } from '../../files/disk/containment.js';
+import { isDraftName } from '../../files/disk/draft-name.js';
 
-const DRAFT = /^\.upload-[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/;
 const STALE_MS = 24 * 3600 * 1000;
 /** A folder with more names than this is slow to list, so it is swept only once in a while. */
 const LARGE_FOLDER = 200;
@@ -19,7 +19,7 @@ const beingSwept = new Set<string>();
 
 /** Whether a key has the name of a draft, on a file system that ignores case too. */
 export function isDraftKey(key: string): boolean {
-  return DRAFT.test(basename(key).toLowerCase());
+  return isDraftName(basename(key).toLowerCase());
 }
 
 export function draftPathIn(folder: string): string {
@@ -48,7 +48,7 @@ async function sweep(folder: string): Promise<void> {
       if (nextSweep.size === MAX_REMEMBERED) nextSweep.clear();
       nextSweep.set(folder, Date.now() + LARGE_FOLDER_PAUSE_MS);
     }
-    if (DRAFT.test(name)) await removeIfStale(join(folder, name)).catch(ignore);
+    if (isDraftName(name)) await removeIfStale(join(folder, name)).catch(ignore);
   }
 }
 

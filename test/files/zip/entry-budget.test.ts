@@ -147,6 +147,7 @@ test.serial('a download that starts again does not compete with itself', async (
 for (const [kind, make] of Object.entries({
   LocalFile: () => new LocalFile(import.meta.filename),
   VirtualFile: () => new VirtualFile('a', { name: 'a' }),
+  'generated VirtualFile': () => new VirtualFile(() => 'a', { name: 'a' }),
   'stored file': (storage) => storage.file('a'),
 })) {
   test.serial(`a long-lived archive does not keep a ${kind} that stat() has listed`, async (t) => {
