@@ -3,16 +3,12 @@ import { Readable } from 'node:stream';
 import { ignore } from '../../errors.js';
 import { nextTurn } from '../../timers.js';
 import { BufferLender } from './buffer-pool.js';
+import { HTTP2_WRITE_BYTES } from './http2-session.js';
 import { isPlainResponse, type NodeResponse } from './plain-response.js';
 import type { Reader } from '../../streams/reader.js';
 
 /** After this many bytes, other requests get a turn. A source in memory would never wait by itself. */
 const TURN_BYTES = 2 * 1024 * 1024;
-/**
- * The largest write to an HTTP/2 stream. The idle timeout sees no progress within one. And Node counts what a cancelled
- * write leaves unsent against `maxSessionMemory` for good, so after a few large ones the session refuses requests.
- */
-const HTTP2_WRITE_BYTES = 64 * 1024;
 
 /** A download's bytes as an ordinary Koa body. */
 export class BodyStream extends Readable {
