@@ -17,14 +17,27 @@ export function sessionOf(res: ServerResponse | Http2ServerResponse): Http2Sessi
 }
 
 /**
- * Counts a download against its session if it breaks off, and closes the session before Node would refuse requests.
- * The close is graceful: open streams go on to their end, and the client makes its next request on a new session.
+ * Counts a download against its session if it breaks off, and retires the session before Node would refuse requests.
+ * Open streams go on to their end, and the client makes its next request on a new session.
  */
 export function retireWhenWorn(session: Http2Session, scope: Scope, length = Infinity): void {
   scope.defer((result) => {
     if (result !== 'aborted' && result !== 'failed') return;
-    const lost = (lostBytes.get(session) ?? 0) + Math.min(length, HTTP2_WRITE_BYTES);
+    const before = lostBytes.get(session) ?? 0;
+    const lost = before + Math.min(length, HTTP2_WRITE_BYTES);
     lostBytes.set(session, lost);
-    if (lost >= MAX_LOST_BYTES) session.close();
+    if (before < MAX_LOST_BYTES && lost >= MAX_LOST_BYTES) retire(session);
+  });
+}
+
+/**
+ * The client is left to close the session, because Node's own client loses unread bytes if the server does. A round
+ * trip comes first, so that the request which follows a cancel, as in a seek, arrives before the GOAWAY leaves.
+ */
+function retire(session: Http2Session): void {
+  const isOpen = (): boolean => !session.closed && !session.destroyed;
+  if (!isOpen()) return;
+  session.ping(() => {
+    if (isOpen()) session.goaway();
   });
 }
