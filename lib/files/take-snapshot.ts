@@ -1,4 +1,4 @@
-import { FileChangedError } from '../errors.js';
+import { codeOf, FileChangedError } from '../errors.js';
 import { lengthOf } from '../http/range.js';
 import { exactly, type Reader } from '../streams/reader.js';
 import { BuiltInFile, overridesOpen, overridesStat, SNAPSHOT } from './built-in-file.js';
@@ -39,7 +39,9 @@ export async function withCurrentVersion<Result>(
     try {
       if (attempt === 1) return await use(await keeper.snapshot({}), {});
       return await use(await keeper.snapshot({ read: 'again' }), TOLERANT);
-    } catch (error) {
+    } catch (cause) {
+      // Nothing has been sent yet, so a file that was rewritten under its first read has merely changed.
+      const error = codeOf(cause) === 'FILE_MODIFIED' ? new FileChangedError(undefined, { cause }) : cause;
       if (!(error instanceof FileChangedError) || attempt === ATTEMPTS) throw error;
       keeper.replaceSnapshot(error instanceof SupersededError ? error.successor : undefined);
     }

@@ -1,4 +1,4 @@
-import { codeOf, DownloadError, FileNotFoundError } from '../../errors.js';
+import { codeOf, DownloadError, FileChangedError, FileNotFoundError } from '../../errors.js';
 
 const ABSENT = new Set(['ENOENT', 'ENOTDIR', 'ENAMETOOLONG', 'ELOOP', 'EISDIR']);
 const EXHAUSTED = new Set(['EMFILE', 'ENFILE', 'ENOMEM']);
@@ -14,4 +14,9 @@ export function diskError(cause: unknown): DownloadError {
   const code = codeOf(cause) ?? 'unknown error';
   const status = EXHAUSTED.has(code) ? 503 : 500;
   return new DownloadError(`The file cannot be read (${code})`, { code: 'FILE_UNREADABLE', status, cause });
+}
+
+/** For a file that was already located. Its path may lead to a new file by now, which only another lookup can show. */
+export function openError(cause: unknown): DownloadError {
+  return codeOf(cause) === 'ENOENT' ? new FileChangedError(undefined, { cause }) : diskError(cause);
 }

@@ -2,12 +2,12 @@ import { isPlaceholderTime } from '../../http/validators.js';
 import { bytesReader, sharedBytesReader, type Reader } from '../../streams/reader.js';
 import type { FileInfo } from '../file-info.js';
 import type { Allowances, Intent, ReadOptions, Snapshot, SourceScope } from '../snapshot.js';
-import { diskError } from './disk-error.js';
+import { openError } from './disk-error.js';
 import { diskEtag, locateAndPlace, type Placed } from './disk-etag.js';
 import { DiskReader } from './disk-reader.js';
 import { openVersion, type OpenFile } from './open-file.js';
 import { COARSE_TICK_MS, offer, readWhole, recall, SMALL_FILE_BYTES } from './small-file-cache.js';
-import { tailOf, withTail } from './tail.js';
+import { sampleOf, withSample } from './tail.js';
 
 const FINE_TICK_MS = 20;
 
@@ -20,22 +20,22 @@ export async function diskSnapshot(
 ): Promise<Snapshot> {
   const cacheKey = mayCache ? path : undefined;
   const found = await locateAndPlace(path, root);
-  if (!needsTail(found, intent)) return new DiskSnapshot(found, cacheKey);
+  if (!needsSample(found, intent)) return new DiskSnapshot(found, cacheKey);
   const cached = cacheKey === undefined ? undefined : recall(cacheKey, found.stats);
-  if (cached) return new DiskSnapshot({ ...found, tail: tailOf(cached) }, cacheKey);
-  const tailed = await withTail(found).catch((error: unknown) => {
+  if (cached) return new DiskSnapshot({ ...found, sample: sampleOf(cached) }, cacheKey);
+  const sampled = await withSample(found).catch((error: unknown) => {
     // An archive must learn of an unreadable entry before it starts. Any other file fails when it is opened.
-    if (intent.read === 'later') throw diskError(error);
+    if (intent.read === 'later') throw openError(error);
     return found;
   });
-  return new DiskSnapshot(tailed, cacheKey);
+  return new DiskSnapshot(sampled, cacheKey);
 }
 
 /**
- * Taking the tail costs a read, so a download's first attempt goes without. If the file does grow before it is opened,
+ * Taking the sample costs a read, so a download's first attempt goes without. If the file does grow before it is opened,
  * the download looks it up again. An archive and `open()` have no second attempt.
  */
-function needsTail({ stats }: Placed, { read, expected }: Intent): boolean {
+function needsSample({ stats }: Placed, { read, expected }: Intent): boolean {
   // A plain `stat()` should not open a file, unless that is being written to.
   if (read === 'unknown') return Date.now() - stats.ctimeMs <= COARSE_TICK_MS;
   return read !== undefined || expected !== undefined;

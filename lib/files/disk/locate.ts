@@ -1,8 +1,11 @@
 import type { Stats } from 'node:fs';
 import { dirname } from 'node:path';
-import { FileNotFoundError } from '../../errors.js';
+import { codeOf, FileChangedError, FileNotFoundError } from '../../errors.js';
 import { followFolders, isReallyWithin, lookupError } from './containment.js';
 import { lstat, realpath } from './fs-calls.js';
+
+/** How often a symlink is followed, if it is swapped each time. */
+const LINK_ATTEMPTS = 3;
 
 /** The fields of `Stats` that matter here. */
 export type Version = Pick<Stats, 'dev' | 'ino' | 'size' | 'mtimeMs' | 'ctimeMs' | 'mode'>;
@@ -12,8 +15,8 @@ export interface Located {
   /** The last segment of this path is not a symlink. */
   readonly path: string;
   readonly stats: Version;
-  /** A checksum of its last bytes at that moment, if one was taken. Without it, growth counts as a change. */
-  readonly tail?: number;
+  /** A checksum of its first and last bytes at that moment, if one was taken. Without it, growth counts as a change. */
+  readonly sample?: number;
 }
 
 export function isSameVersion(a: Version, b: Version): boolean {
@@ -49,12 +52,23 @@ function versionOf({ dev, ino, size, mtimeMs, ctimeMs, mode }: Stats): Version {
 }
 
 /** Finds what a path leads to. The symlinks among its folders matter only if there is a root to compare it with. */
-async function follow(path: string, root: string | undefined): Promise<{ path: string; stats: Stats }> {
+async function follow(
+  path: string,
+  root: string | undefined,
+  attempt = 1,
+): Promise<{ path: string; stats: Stats }> {
   const [stats, followed] = await Promise.all([
     lstat(path),
     root === undefined ? path : followFolders(root, path),
   ]);
   if (!stats.isSymbolicLink()) return { path: followed, stats };
-  const target = await realpath(path);
-  return { path: target, stats: await lstat(target) };
+  try {
+    const target = await realpath(path);
+    return { path: target, stats: await lstat(target) };
+  } catch (cause) {
+    // The target may be gone because the symlink has just been swapped. If it has not, it is dangling.
+    if (codeOf(cause) !== 'ENOENT' || isSameVersion(stats, await lstat(path))) throw cause;
+    if (attempt === LINK_ATTEMPTS) throw new FileChangedError(undefined, { cause });
+    return follow(path, root, attempt + 1);
+  }
 }

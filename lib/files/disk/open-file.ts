@@ -1,12 +1,13 @@
 import { crc32 } from 'node:zlib';
 import { FileChangedError } from '../../errors.js';
-import { diskError } from './disk-error.js';
+import { openError } from './disk-error.js';
 import { close, fstat, open, read } from './fs-calls.js';
 import { hasGrown, isSameVersion, type Located, type Version } from './locate.js';
-import { TAIL_BYTES } from './tail.js';
+import { bytesAt, readSample } from './tail.js';
 
 // Appending to a file leaves the sent bytes valid, and rewriting it does not. A checksum of everything would tell
-// them apart exactly, but would cost half as much again as sending. So only these two parts are compared.
+// them apart exactly, but would cost half as much again as sending.
+// So only the sample and this much of what was read are compared.
 const HEAD_BYTES = 1024 * 1024;
 
 /**
@@ -16,16 +17,16 @@ const HEAD_BYTES = 1024 * 1024;
 export class OpenFile {
   readonly #fd: number;
   readonly #stats: Version;
-  readonly #tail: number;
+  readonly #sample: number;
   /** The first stretches that were read, up to `HEAD_BYTES` in all. */
   readonly #head: { readonly position: number; length: number; checksum: number }[] = [];
   #headBytes = 0;
   #users = 1;
 
-  constructor(fd: number, stats: Version, tail: number) {
+  constructor(fd: number, stats: Version, sample: number) {
     this.#fd = fd;
     this.#stats = stats;
-    this.#tail = tail;
+    this.#sample = sample;
   }
 
   get isOpen(): boolean {
@@ -57,9 +58,9 @@ export class OpenFile {
     if (!isSameVersion(before, now) && !hasGrown(before, now)) return true;
     // A new ctime alone may mean a harmless rename, or a writer that has set the old mtime again.
     if (now.size === before.size && now.ctimeMs === before.ctimeMs) return false;
-    if ((await tailChecksum(fd, before)) !== this.#tail) return true;
+    if ((await readSample(fd, before)) !== this.#sample) return true;
     for (const { position, length, checksum } of this.#head) {
-      if ((await checksumAt(fd, position, length)) !== checksum) return true;
+      if (crc32(await bytesAt(fd, position, length)) !== checksum) return true;
     }
     return false;
   }
@@ -83,27 +84,16 @@ export async function openVersion(found: Located, allowGrowth: boolean): Promise
   let fd: number | undefined;
   try {
     fd = await open(path);
-    const tail = await tailChecksum(fd, stats);
-    // Only a look after the read can show that the tail is that of the located version.
+    const sample = await readSample(fd, stats);
+    // Only a look after the read can show that the sample is that of the located version.
     const now = await fstat(fd);
-    const hasSameTail = tail === found.tail;
-    const isUnchanged = isSameVersion(stats, now) && (hasSameTail || found.tail === undefined);
-    const wasAppendedTo = hasGrown(stats, now) && hasSameTail;
-    if (isUnchanged || (allowGrowth && wasAppendedTo)) return new OpenFile(fd, stats, tail);
+    const hasSameSample = sample === found.sample;
+    const isUnchanged = isSameVersion(stats, now) && (hasSameSample || found.sample === undefined);
+    const wasAppendedTo = hasGrown(stats, now) && hasSameSample;
+    if (isUnchanged || (allowGrowth && wasAppendedTo)) return new OpenFile(fd, stats, sample);
     throw new FileChangedError();
   } catch (error) {
     if (fd !== undefined) close(fd);
-    throw diskError(error);
+    throw openError(error);
   }
-}
-
-function tailChecksum(fd: number, { size }: Version): Promise<number> {
-  return checksumAt(fd, Math.max(0, size - TAIL_BYTES), Math.min(size, TAIL_BYTES));
-}
-
-async function checksumAt(fd: number, position: number, length: number): Promise<number> {
-  if (length === 0) return 0;
-  const buffer = Buffer.allocUnsafe(length);
-  const bytesRead = await read(fd, buffer, length, position);
-  return crc32(buffer.subarray(0, bytesRead));
 }

@@ -1,4 +1,4 @@
-import { diskError } from './disk-error.js';
+import { openError } from './disk-error.js';
 import { close, fstat, open, read } from './fs-calls.js';
 import { isSameVersion, type Located, type Version } from './locate.js';
 
@@ -65,7 +65,7 @@ export async function readWhole({ path, stats }: Located): Promise<Buffer | unde
     // Only a look after the read can show a write that overlapped it.
     return count === bytes.length && isUntouched(stats, await fstat(fd)) ? bytes : undefined;
   } catch (error) {
-    if (fd === undefined) throw diskError(error);
+    if (fd === undefined) throw openError(error);
     return undefined;
   } finally {
     if (fd !== undefined) close(fd);

@@ -93,3 +93,11 @@ test.serial('a quiet entry behind a subclass may be appended to before its turn'
   const archive = await buffer(await new ZipFile([append, new Logged(path)]).open());
   t.deepEqual([archive.includes('old'), archive.includes('oldnew')], [true, false]);
 });
+
+test.serial('a longer rewrite that keeps the zeros at the old end is not an append', async (t) => {
+  const padded = (fill, zeros) => Buffer.concat([Buffer.alloc(2048, fill), Buffer.alloc(zeros)]);
+  const path = join(await folder(t, { tar: padded(1, 8192) }), 'tar');
+  const rewrite = () => (fs.writeFileSync(path, padded(2, 9000)), 'a');
+  const archive = new ZipFile([new VirtualFile(rewrite, { name: 'a', size: 1 }), new LocalFile(path)]);
+  await t.throwsAsync(async () => buffer(await archive.open()), { code: 'FILE_CHANGED' });
+});
