@@ -128,8 +128,17 @@ export class RemoteSnapshot implements Snapshot {
       if (!isSame) throw new FileChangedError();
     };
     const reopen = async (rest: ByteRange): Promise<Reader> => {
-      const { reader } = await this.#get(scope, rest, checkSameVersion);
-      return reader;
+      try {
+        const { reader } = await this.#get(scope, rest, checkSameVersion);
+        return reader;
+      } catch (error) {
+        const mayHaveEnded = first.fromGet.size === undefined && rest.start > wanted.start;
+        if (!(error instanceof RangeRefusedError && mayHaveEnded)) throw error;
+        // A 416 names no version. Asking for the last byte again shows that the file has ended, and not shrunk.
+        const last = await this.#get(scope, { start: rest.start - 1, end: rest.start - 1 }, checkSameVersion);
+        last.reader.close();
+        return bytesReader(Buffer.alloc(0));
+      }
     };
     return new ResumingReader(first.reader, wanted, reopen, this.#remote.origin.stallMs);
   }

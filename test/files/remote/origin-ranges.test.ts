@@ -1,4 +1,5 @@
 // Origins that answer a range in an unusual way.
+import { text } from 'node:stream/consumers';
 import test from 'ava';
 import { downloadView, HttpFile } from '../../../lib/index.js';
 import { serve } from '../../helpers/app.js';
@@ -98,4 +99,27 @@ testWith('rclone')('rclone gives the right bytes, by a presigned URL and through
     t.true((await app.get()).body.equals(CONTENT));
     t.true((await app.get('/', RANGE)).body.equals(PART));
   }
+});
+
+/** Reads past the end of a file whose origin never tells its size. The file is `later` after the first range. */
+async function readPastTheEnd(t, later) {
+  let content = '0123456789';
+  const { url } = await origin(t, (request, response) => {
+    response.setHeader('etag', `"${content}"`);
+    if (!request.headers.range) return response.end(content);
+    const { start, end } = rangeOf(request);
+    const part = content.slice(start, end + 1);
+    content = later;
+    if (!part) return response.writeHead(416).end();
+    response.writeHead(206, { 'content-range': `bytes ${start}-${start + part.length - 1}/*` }).end(part);
+  });
+  return text(await new HttpFile(url).open({ range: { start: 5, end: 60 } }));
+}
+
+test('a range ends with a file whose size the origin does not tell', async (t) => {
+  t.is(await readPastTheEnd(t, '0123456789'), '56789');
+});
+
+test('the end of another version is not taken for the end of the file', async (t) => {
+  await t.throwsAsync(readPastTheEnd(t, 'abcdefghij'), { code: 'FILE_CHANGED' });
 });
