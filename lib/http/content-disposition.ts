@@ -1,3 +1,4 @@
+import { decodeCharset } from './charset.js';
 import { safeName, shorten, splitExtension } from './file-name.js';
 import { decodeSegment } from './url.js';
 
@@ -65,10 +66,15 @@ export function filenameOf(
   return false;
 }
 
-// RFC 8187 writes a value as charset'language'text. Older servers also use ISO-8859-1.
+// RFC 8187 writes a value as charset'language'text. Older servers use other charsets than UTF-8.
 function decodeExtended(value = ''): string | undefined {
-  const [, charset, text = ''] = /^(utf-8|iso-8859-1)'[^']*'(.*)/i.exec(value) ?? [];
+  const [, charset, text = ''] = /^([^']+)'[^']*'(.*)/i.exec(value) ?? [];
   if (!charset) return undefined;
   if (charset.toLowerCase() === 'utf-8') return decodeSegment(text);
-  return text.replace(/%([\da-f]{2})/gi, (_escape, hex: string) => String.fromCharCode(parseInt(hex, 16)));
+  const latin1 = text.replace(/%([\da-f]{2})/gi, (_escape, hex: string) =>
+    String.fromCharCode(parseInt(hex, 16)),
+  );
+  // A character beyond Latin-1 is no byte, so the value cannot be in the charset that it names.
+  if (/[\u0100-\uffff]/.test(latin1)) return latin1;
+  return decodeCharset(Buffer.from(latin1, 'latin1'), charset);
 }

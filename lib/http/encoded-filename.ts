@@ -1,5 +1,6 @@
 // RFC 6266 gives a plain `filename` no escapes, but many servers use them, and browsers decode them. This follows
 // Chromium, except that a word that cannot be decoded stays as it is.
+import { decodeCharset } from './charset.js';
 import { safeName } from './file-name.js';
 import { decodeSegment } from './url.js';
 
@@ -25,12 +26,7 @@ function decodeWord(word: string): string | undefined {
   const [, charset, encoding = '', text = ''] = ENCODED_WORD.exec(word) ?? [];
   if (!charset) return undefined;
   const bytes = encoding.toLowerCase() === 'b' ? Buffer.from(text, 'base64') : quotedBytes(text);
-  try {
-    return new TextDecoder(charset).decode(bytes);
-  } catch {
-    // The charset is unknown.
-    return undefined;
-  }
+  return decodeCharset(bytes, charset);
 }
 
 function quotedBytes(text: string): Buffer {

@@ -40,6 +40,7 @@ for (const [given, name] of [
 
 const AS_IN_CHROMIUM = [
   ['caf%C3%A9%20x.pdf', 'café x.pdf'],
+  ['=?windows-1252?Q?a=80=96b.pdf?=', 'a€–b.pdf'],
   ['100%.pdf', '100%.pdf'],
   ['50%25 a%zz.pdf', '50% a%zz.pdf'],
   ['a+b%20c.pdf', 'a+b c.pdf'],
