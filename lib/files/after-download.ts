@@ -23,6 +23,12 @@ export function addForRelease(files: Set<FileSource>, file: FileSource): void {
   if (released.has(files)) void releaseOrWarn(new Set([file]));
 }
 
+/** Gives the files to a caller that will release them. One that is added afterwards is released at once. */
+export function takeForRelease(files: Set<FileSource>): FileSource[] {
+  released.add(files);
+  return [...files];
+}
+
 /** For a clean-up whose failure must not take the place of a result, such as the key of a saved file. */
 export async function releaseOrWarn(files: Set<FileSource>): Promise<void> {
   try {

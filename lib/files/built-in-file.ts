@@ -4,7 +4,7 @@ import { DownloadError } from '../errors.js';
 import type { DownloadFile, FileSource, OpenOptions, StatOptions } from './file-source.js';
 import type { FileInfo } from './file-info.js';
 import type { Intent, Snapshot, SourceScope } from './snapshot.js';
-import { hasIntent, infoForStat, intentOf, streamForOpen } from './stat-and-open.js';
+import { hasIntent, infoForStat, intentOf, scopeOf, streamForOpen } from './stat-and-open.js';
 
 /** The method that each built-in source implements. @internal */
 export const SNAPSHOT = Symbol('snapshot');
@@ -28,7 +28,7 @@ export abstract class BuiltInFile implements DownloadFile {
 
   /** Describes the file without reading it. Rejects with `FileNotFoundError` if it does not exist. */
   async stat(options: StatOptions = {}): Promise<FileInfo> {
-    const snapshot = await this[SNAPSHOT]({ signal: options.signal }, intentOf(options));
+    const snapshot = await this[SNAPSHOT](scopeOf(options), intentOf(options));
     return infoForStat(this, snapshot, { mayBeCopied: overridesStat(this) || hasIntent(options) });
   }
 

@@ -3,15 +3,18 @@ import type { ByteRange } from '../http/range.js';
 import type { Reader } from '../streams/reader.js';
 import type { FileSource } from './file-source.js';
 import type { FileInfo } from './file-info.js';
+import type { BudgetShare } from './zip/entry-budget.js';
 
 /** What a source needs to know about the download that it serves. */
 export interface SourceScope {
   /** Aborted when nobody wants the rest of the content. It is created on first use, because that is slow. */
   readonly signal: AbortSignal | undefined;
   /** Has a file's `afterDownload()` called when this download ends. */
-  adopt?(file: FileSource): void;
+  readonly adopt?: ((file: FileSource) => void) | undefined;
   /** Runs `cleanUp` when this download ends. */
   defer?(cleanUp: () => void): void;
+  /** Set for the entries of an archive, so that a nested archive counts as part of the same download. */
+  readonly share?: BudgetShare | undefined;
 }
 
 /** What the caller intends, so that a source can save a round trip or take a precaution. */

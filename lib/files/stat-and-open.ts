@@ -12,7 +12,7 @@
 // 1. The version. `stat()` returns a plain object, and `described` links it to its snapshot. If the app passes that
 //    object on to `open()`, the same version is read. A copy by `{ ...info }` leads back to the original, so the app
 //    may give it another ETag. For any other object, a new snapshot is taken and the ETags are compared.
-// 2. The intent and the allowances. They travel in the options under symbols, which `{ ...options }` keeps.
+// 2. The intent, the scope and the allowances. They travel in the options under symbols, which `{ ...options }` keeps.
 // 3. A newer version. It comes back in a `SupersededError`, and is wrapped so that the next attempt calls the app's
 //    `open()` too. Otherwise a retry would skip whatever that method does, such as decrypting.
 import type { Readable } from 'node:stream';
@@ -33,6 +33,7 @@ import {
 } from './snapshot.js';
 
 const INTENT = Symbol('intent');
+const SCOPE = Symbol('scope');
 const ALLOWANCES = Symbol('allowances');
 const ORIGINAL = Symbol('original');
 
@@ -52,6 +53,11 @@ const described = new WeakMap<FileInfo, { readonly file: FileSource; readonly sn
 /** What the download behind a call of a built-in `stat()` intends, if the app's code has passed its options on. */
 export function intentOf(options: StatOptions & { readonly [INTENT]?: Intent }): Intent {
   return options[INTENT] ?? { read: 'unknown' };
+}
+
+/** The scope of the download behind a call of a built-in `stat()`, with the signal that the app's code has given. */
+export function scopeOf(options: StatOptions & { readonly [SCOPE]?: Partial<SourceScope> }): SourceScope {
+  return { ...options[SCOPE], signal: options.signal };
 }
 
 /** Whether a call of a built-in `stat()` comes from a download, through the app's code. */
@@ -120,7 +126,8 @@ export async function snapshotFromStat(
   scope: SourceScope,
   { read }: Intent,
 ): Promise<Snapshot> {
-  const info = await file.stat(Object.assign(new LazySignal(scope), { [INTENT]: { read } }));
+  const passedOn = { [INTENT]: { read }, [SCOPE]: { adopt: scope.adopt?.bind(scope), share: scope.share } };
+  const info = await file.stat(Object.assign(new LazySignal(scope), passedOn));
   return snapshotThatOpens(file, kind, info as FileInfo);
 }
 

@@ -32,6 +32,8 @@ export async function describeEntries(
 
   /** Returns `undefined` if the app has no handler for this kind of failure. */
   function replace(name: string, error: unknown): Promise<Listed | undefined> | undefined {
+    // A nested archive that finds no room is not at fault. The whole download is refused, and may be tried again.
+    if (codeOf(error) === 'TOO_MANY_ARCHIVES') return undefined;
     if (error instanceof FileNotFoundError) return onMissing?.(name);
     return onError?.(name, isError(error) ? error : sourceError(error));
   }

@@ -10,6 +10,9 @@ const HEAP_BYTES_PER_ENTRY = 4096;
 const SMALL_ARCHIVE = 100;
 const RETRY_AFTER_SECONDS = 30;
 
+/** Throws a 503 if there is no room for that many entries. */
+export type CountEntries = (entries: number) => void;
+
 interface Tally {
   entries: number;
   holders: number;
@@ -22,19 +25,34 @@ const dropped = new FinalizationRegistry<Tally>((tally) => {
   if (tally.holders > 0) entriesInUse -= tally.entries;
 });
 
-/** The entries of one version of an archive. They count against the budget while anything holds them. */
+/**
+ * The entries of one attempt at a download, with those of its nested archives. They count against the budget while
+ * anything holds them.
+ */
 export class BudgetShare {
   readonly #limit = v8.getHeapStatistics().heap_size_limit / HEAP_BYTES_PER_ENTRY;
   readonly #tally: Tally = { entries: 0, holders: 0 };
+  #isRefused = false;
 
   constructor() {
     dropped.register(this, this.#tally);
   }
 
-  /** Makes room for this many entries, or throws a 503. An archive that is alone has only `maxEntries` as its limit. */
-  growTo(entries: number): void {
+  /** Returns the function by which one archive reports how many entries it has so far. */
+  counter(): CountEntries {
+    let counted = 0;
+    return (entries) => {
+      if (entries <= counted) return;
+      this.#add(entries - counted);
+      counted = entries;
+    };
+  }
+
+  /** Makes room for more entries, or throws a 503. A download that is alone has only `maxEntries` as its limit. */
+  #add(more: number): void {
+    if (this.#isRefused) throw budgetSpent();
     const tally = this.#tally;
-    if (entries <= tally.entries) return;
+    const entries = tally.entries + more;
     if (tally.holders > 0) {
       const others = entriesInUse - tally.entries;
       const fits = others === 0 || entries <= SMALL_ARCHIVE || others + entries <= this.#limit;
@@ -42,6 +60,7 @@ export class BudgetShare {
         // A listing takes a while to close. If its entries counted until then, all that began with it would fail too.
         entriesInUse = others;
         tally.entries = 0;
+        this.#isRefused = true;
         throw budgetSpent();
       }
       entriesInUse = others + entries;

@@ -16,12 +16,12 @@ import { isAsyncIterable, isIterable } from '../../streams/from-content.js';
 import { TimeSlice } from '../../streams/time-slice.js';
 import { BuiltInFile, PARTS, SNAPSHOT } from '../built-in-file.js';
 import type { FileSource } from '../file-source.js';
-import { needsRelease, releaseAll } from '../after-download.js';
+import { addForRelease, needsRelease, releaseAll, takeForRelease } from '../after-download.js';
 import type { Snapshot, SourceScope } from '../snapshot.js';
 import { writeArchive } from './write-archive.js';
 import { describeEntries } from './describe-entries.js';
 import { addEntry, fileIn, toListed, tooManyEntries, type Listed, type ZipInput } from './entries.js';
-import { BudgetShare } from './entry-budget.js';
+import { BudgetShare, type CountEntries } from './entry-budget.js';
 import { listFolder, type FolderOptions } from './folder.js';
 import { planArchive, type ArchivePlan } from './layout.js';
 
@@ -99,11 +99,11 @@ export class ZipFile extends BuiltInFile {
   /** Ranges are offered whenever the length is known. */
   readonly seekable = true;
   readonly #options: ZipFileOptions;
-  #list: (scope: SourceScope, share: BudgetShare) => Listed[] | Promise<Listed[]>;
+  #list: (scope: SourceScope, count: CountEntries) => Listed[] | Promise<Listed[]>;
   /** The files that every download of this object has. */
   readonly #own = new Set<FileSource>();
-  /** The files that `stat()` and `open()` have listed since the last `afterDownload()`. */
-  readonly #unreleased = new Set<FileSource>();
+  /** The files that `stat()` and `open()` have listed outside a download, since the last `afterDownload()`. */
+  #unreleased = new Set<FileSource>();
 
   constructor(entries: ZipEntries, options: ZipFileOptions = {}) {
     super();
@@ -112,8 +112,8 @@ export class ZipFile extends BuiltInFile {
     const { name = 'download.zip', maxEntries = MAX_ENTRIES } = options;
     this.name = name;
     if (typeof entries === 'function') {
-      this.#list = async (scope, share) =>
-        this.#collect(await entries({ signal: scope.signal }), scope, share);
+      this.#list = async (scope, count) =>
+        this.#collect(await entries({ signal: scope.signal }), scope, count);
     } else if (isIterable(entries)) {
       const list: Listed[] = [];
       for (const entry of entries) {
@@ -125,7 +125,10 @@ export class ZipFile extends BuiltInFile {
       // An iterator can be read only once, so later downloads reuse its entries.
       let list: Promise<Listed[]> | Listed[] | undefined;
       this.#list = async () => {
-        list ??= this.#collect(entries, { signal: undefined, adopt: (file) => this.#own.add(file) });
+        list ??= this.#collect(entries, {
+          signal: undefined,
+          adopt: (file) => addForRelease(this.#own, file),
+        });
         // The promise would keep the first request in memory, through its async context.
         list = await list;
         return list;
@@ -148,14 +151,14 @@ export class ZipFile extends BuiltInFile {
     const { root, filter, dotFiles, ...zipOptions } = options;
     const { name = archiveNameOf(path, root), maxEntries = MAX_ENTRIES } = zipOptions;
     const zip = new ZipFile([], { ...zipOptions, name });
-    zip.#list = (scope, share) => {
+    zip.#list = (scope, count) => {
       // All names in a folder are read before the first becomes an entry, so they are counted as they are found.
-      function checkCount(count: number): void {
+      function checkCount(found: number): void {
         scope.signal?.throwIfAborted();
-        if (count > maxEntries) throw tooManyEntries(maxEntries);
-        share.growTo(count);
+        if (found > maxEntries) throw tooManyEntries(maxEntries);
+        count(found);
       }
-      return zip.#collect(listFolder(path, { root, filter, dotFiles }, checkCount), scope, share);
+      return zip.#collect(listFolder(path, { root, filter, dotFiles }, checkCount), scope, count);
     };
     return zip;
   }
@@ -174,11 +177,11 @@ export class ZipFile extends BuiltInFile {
 
   /** @internal */
   async [SNAPSHOT](scope: SourceScope): Promise<Snapshot> {
-    const share = new BudgetShare();
+    const share = scope.share ?? new BudgetShare();
     const letGo = share.hold(scope.signal);
     let plan: ArchivePlan;
     try {
-      plan = await this.#plan(scope, share);
+      plan = await this.#plan(this.#scopeForEntries(scope, share), share.counter());
     } catch (error) {
       letGo();
       throw error;
@@ -186,22 +189,40 @@ export class ZipFile extends BuiltInFile {
     // A download keeps its snapshot until it ends, or starts again after a failed read. Other callers may never read.
     if (scope.defer) scope.defer(letGo);
     else letGo();
+    const holds = new Set([letGo]);
+    function letAllGo(): void {
+      for (const release of holds) release();
+    }
 
     return {
       // There is no date, because that of the newest entry would stay the same when another is removed.
       info: { size: plan.layout?.size, etag: plan.etag, contentType: 'application/zip' },
-      keepOpen: () => Promise.resolve(share.hold()),
+      keepOpen: () => {
+        const release = share.hold();
+        holds.add(release);
+        return Promise.resolve(() => {
+          holds.delete(release);
+          release();
+        });
+      },
       read: ({ signal }, { range }) => {
         const archive = writeArchive(plan, range, this.#options.concurrency, signal);
-        return Promise.resolve(share.holdFor(archive, signal, letGo));
+        return Promise.resolve(share.holdFor(archive, signal, letAllGo));
       },
     };
   }
 
-  async #plan(scope: SourceScope, share: BudgetShare): Promise<ArchivePlan> {
+  /** The entries are released by the download if there is one, or else by the next `afterDownload()`. */
+  #scopeForEntries(scope: SourceScope, share: BudgetShare): SourceScope {
+    const unreleased = this.#unreleased;
+    const adopt = scope.adopt?.bind(scope) ?? ((file: FileSource) => addForRelease(unreleased, file));
+    return { signal: scope.signal, adopt, share };
+  }
+
+  async #plan(scope: SourceScope, count: CountEntries): Promise<ArchivePlan> {
     const { compress = false, concurrency, onMissing, onError } = this.#options;
-    const list = await this.#list(scope, share);
-    share.growTo(list.length);
+    const list = await this.#list(scope, count);
+    count(list.length);
     const described = await describeEntries(list, scope, {
       // Even a conditional request may read the archive, and each entry is opened only when the writer reaches it.
       intent: { read: 'later', mustExist: onMissing !== undefined || onError !== undefined },
@@ -213,7 +234,7 @@ export class ZipFile extends BuiltInFile {
     return planArchive(described, compress);
   }
 
-  async #collect(entries: EntryList, scope: SourceScope, share?: BudgetShare): Promise<Listed[]> {
+  async #collect(entries: EntryList, scope: SourceScope, count?: CountEntries): Promise<Listed[]> {
     checkValue('ZipFile', 'entries', entries, LIST);
     // The files in a collection exist already, so they must be released even if the loop below ends early.
     if (Array.isArray(entries) || entries instanceof Set) {
@@ -225,7 +246,7 @@ export class ZipFile extends BuiltInFile {
       this.#adopt(entry, scope);
       addEntry(list, entry, this.#options.maxEntries ?? MAX_ENTRIES);
       scope.signal?.throwIfAborted();
-      share?.growTo(list.length);
+      count?.(list.length);
       if (slice.isOver) await slice.next();
     }
     return list;
@@ -237,17 +258,16 @@ export class ZipFile extends BuiltInFile {
     return toListed(replacement, () => label);
   }
 
-  /** Sees that the entry's `afterDownload()` will be called: by the download if there is one, or else by this object. */
+  /** Sees that the entry's `afterDownload()` will be called. */
   #adopt(entry: unknown, scope: SourceScope): void {
     const file = fileIn(entry);
-    if (!file || !needsRelease(file)) return;
-    if (scope.adopt) scope.adopt(file);
-    else this.#unreleased.add(file);
+    if (file && needsRelease(file)) scope.adopt?.(file);
   }
 
   #takeFiles(): FileSource[] {
-    const files = [...this.#own, ...this.#unreleased];
-    this.#unreleased.clear();
+    const files = [...takeForRelease(this.#own), ...takeForRelease(this.#unreleased)];
+    // A listing in progress keeps the old set, so whatever it still finds is released too.
+    this.#unreleased = new Set();
     return files;
   }
 }

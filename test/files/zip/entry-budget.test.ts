@@ -164,3 +164,30 @@ for (const [kind, make] of Object.entries({
     t.truthy(await zip.stat());
   });
 }
+
+for (const Zip of [ZipFile, Wrapped]) {
+  test.serial(`a nested ${Zip.name} does not compete with its parent or its siblings`, async (t) => {
+    const inner = (name) => new Zip(folders(200), { name });
+    const app = await serveZip(t, () => new ZipFile([inner('a.zip'), inner('b.zip')]));
+    t.like(await app.get(), { status: 200, complete: true });
+    await until(isAllFree);
+  });
+}
+
+test.serial('nested archives count together, and onError does not hide their refusal', async (t) => {
+  const other = await new ZipFile(folders(150)).open();
+  const inner = (name) => new ZipFile(folders(90), { name });
+  const app = await serveZip(t, () => new ZipFile([inner('a.zip'), inner('b.zip')], { onError() {} }));
+  const { status } = await app.get();
+  other.destroy();
+  t.is(status, 503);
+  await until(isAllFree);
+});
+
+test.serial('a request for several ranges that starts again does not compete with itself', async (t) => {
+  const file = new VirtualFile('abc', { name: 'a' });
+  mock.method(file, 'open').mock.mockImplementationOnce(() => Promise.reject(new FileChangedError()));
+  const app = await serveZip(t, () => large(file));
+  t.like(await app.get('/', { range: 'bytes=0-200,5000-6000' }), { status: 206, complete: true });
+  await until(isAllFree);
+});
