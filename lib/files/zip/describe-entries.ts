@@ -34,6 +34,8 @@ export async function describeEntries(
   function replace(name: string, error: unknown): Promise<Listed | undefined> | undefined {
     // A nested archive that finds no room is not at fault. The whole download is refused, and may be tried again.
     if (codeOf(error) === 'TOO_MANY_ARCHIVES') return undefined;
+    // An entry that was replaced during its lookup is not missing. The download starts again.
+    if (error instanceof FileChangedError) return undefined;
     if (error instanceof FileNotFoundError) return onMissing?.(name);
     return onError?.(name, isError(error) ? error : sourceError(error));
   }

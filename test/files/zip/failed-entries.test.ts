@@ -4,7 +4,14 @@ import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { mock } from 'node:test';
 import test from 'ava';
-import { downloadView, HttpFile, LocalFile, VirtualFile, ZipFile } from '../../../lib/index.js';
+import {
+  downloadView,
+  FileChangedError,
+  HttpFile,
+  LocalFile,
+  VirtualFile,
+  ZipFile,
+} from '../../../lib/index.js';
 import { serve } from '../../helpers/app.js';
 import { until } from '../../helpers/client.js';
 import { folder, plainFile } from '../../helpers/files.js';
@@ -103,4 +110,14 @@ test('afterDownload() releases what stat() has listed, once', async (t) => {
   await zip.afterDownload();
   await zip.afterDownload();
   t.is(afterDownload.mock.callCount(), 1);
+});
+
+test.serial('an entry that is replaced during its lookup is not left out as missing', async (t) => {
+  const file = plainFile('content');
+  mock.method(file, 'stat').mock.mockImplementationOnce(() => Promise.reject(new FileChangedError()));
+  const app = await serve(
+    t,
+    downloadView(() => new ZipFile([file], { onMissing: () => undefined })),
+  );
+  t.true((await app.get()).body.includes('content'));
 });
