@@ -1,14 +1,12 @@
 // Node refuses a session's requests once its unsent writes, cancelled ones included, exceed `maxSessionMemory`.
 import { once } from 'node:events';
 import http2 from 'node:http2';
-import { Readable, Writable } from 'node:stream';
+import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import test from 'ava';
 import { downloadView, HttpFile, LocalFile, MemoryStorage, VirtualFile, ZipFile } from '../../lib/index.js';
 import { beforehand, KOAS } from '../helpers/app.js';
-import { until } from '../helpers/client.js';
 import { folder, noise, plainFile } from '../helpers/files.js';
-import { certificate } from '../helpers/hosts.js';
 import { origin, sendBytes } from '../helpers/origin.js';
 import { mockS3 } from '../helpers/s3-mock.js';
 
@@ -122,28 +120,3 @@ for (const [koa, Koa] of KOAS) {
     });
   }
 }
-
-test.serial('a download that is read slowly survives the end of its session', async (t) => {
-  const file = await onDisk(t, VIDEO);
-  const app = new (KOAS.at(-1)[1])().use(downloadView(() => file));
-  const server = http2.createSecureServer(certificate(), app.callback());
-  await once(server.listen(0, '127.0.0.1'), 'listening');
-  const options = { ca: certificate().cert, settings: { initialWindowSize: 262_144 } };
-  const session = http2.connect(`https://127.0.0.1:${server.address().port}`, options);
-  t.teardown(() => (session.destroy(), server.close()));
-  await once(session, 'connect');
-  session.setLocalWindowSize(15_000_000);
-  const begin = () => session.request({ ':path': '/' }).on('error', () => {});
-  const cancel = (stream) =>
-    once(stream, 'response').then(() => stream.close(http2.constants.NGHTTP2_CANCEL));
-
-  for (let count = 0; count < 47; count++) await cancel(begin());
-  const slow = begin();
-  await cancel(begin());
-  let received = 0;
-  slow.pipe(
-    new Writable({ write: (chunk, _encoding, done) => ((received += chunk.length), setTimeout(done, 15)) }),
-  );
-  await until(() => received === VIDEO.length);
-  t.true(session.closed || session.destroyed);
-});

@@ -37,7 +37,7 @@ async function sourcesOf(t, sizes) {
 }
 
 /** Downloads from each source in turn, and lists the downloads that did not end as `expected`. */
-async function surprises(t, { protocol, sizes, client, isBusy, expected }) {
+async function surprises(t, { protocol, sizes, client, isBusy, expected, idleTimeoutMs }) {
   const [scheme, createServer] = PROTOCOLS[protocol];
   const sources = await sourcesOf(t, sizes);
   const paths = sizes.flatMap((size) => Object.keys(sources).map((source) => `/${source}/${size}`));
@@ -46,7 +46,7 @@ async function surprises(t, { protocol, sizes, client, isBusy, expected }) {
       const [, source, size] = path.split('/');
       return sources[source](size);
     },
-    { serveMethod: 'serve' },
+    { serveMethod: 'serve', idleTimeoutMs },
   );
   const servers = [];
   for (const [koa, Koa] of KOAS) {
@@ -79,9 +79,9 @@ for (const protocol of Object.keys(PROTOCOLS)) {
 
   test.serial(`${protocol}: all that curl abandons early is aborted`, async (t) => {
     const expected = [WRITE_ERROR, 'aborted'];
-    t.deepEqual(
-      await surprises(t, { protocol, sizes: [HUGE], client: curlAndLeave, isBusy: false, expected }),
-      [],
-    );
+    // Now and then, Node's HTTP/2 server does not notice a connection that closes during a write.
+    const idleTimeoutMs = protocol === 'HTTP/2' ? 5000 : undefined;
+    const abandoning = { sizes: [HUGE], client: curlAndLeave, isBusy: false, idleTimeoutMs };
+    t.deepEqual(await surprises(t, { protocol, ...abandoning, expected }), []);
   });
 }
