@@ -27,11 +27,14 @@ export { MemoryStorage } from './storage/memory-storage.js';
 export { saveUpload, type SavedUpload, type SaveUploadOptions } from './storage/save-upload.js';
 export type {
   CustomStorage,
+  ManagedStorage,
   SaveContent,
   SaveInput,
   SaveOptions,
+  SignalOptions,
   Storage,
   StorageContent,
+  StoredFile,
 } from './storage/storage.js';
 
 export {
