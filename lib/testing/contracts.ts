@@ -1,5 +1,4 @@
 // The behaviour that the library relies on, as checks for the authors of custom sources and storages.
-import { AssertionError } from 'node:assert';
 import { randomBytes, randomUUID } from 'node:crypto';
 import { Readable } from 'node:stream';
 import { crc32 } from 'node:zlib';
@@ -17,14 +16,10 @@ import { takeSnapshot } from '../files/take-snapshot.js';
 import { VirtualFile } from '../files/virtual-file.js';
 import type { ByteRange } from '../http/range.js';
 import { ETAG } from '../http/validators.js';
-import {
-  aStorage,
-  type CustomStorage,
-  type SaveInput,
-  type SaveOptions,
-  type StorageContent,
-} from '../storage/storage.js';
+import { aStorage, type CustomStorage, type SaveInput, type StorageContent } from '../storage/storage.js';
 import { toBuffer } from '../streams/from-content.js';
+import { checkManagedMethods } from './managed-contract.js';
+import { expect, type Trial } from './trial.js';
 
 const SCOPE = { signal: undefined };
 
@@ -37,15 +32,6 @@ export interface CheckStorageOptions {
 }
 
 const RULES: Rules<CheckStorageOptions> = { overwrite: aBoolean, fileSources: aBoolean };
-
-/** The storage under test. `save` takes a name, and puts the folder in front of it. */
-interface Trial {
-  readonly storage: CustomStorage;
-  readonly folder: string;
-  readonly save: (name: string, content: SaveInput, options?: SaveOptions) => Promise<string>;
-  readonly holds: (key: string, text: string) => Promise<boolean>;
-  readonly isMissing: (key: string) => Promise<boolean>;
-}
 
 /**
  * Checks that a custom file source keeps the contract: its name, its metadata, its content, its ranges if it is
@@ -113,7 +99,8 @@ export async function checkFile(
 
 /**
  * Checks that a custom storage keeps the contract: it stores every kind of content, never overwrites, stores all or
- * nothing, and reports a missing file with `FileNotFoundError`. It writes below a random folder, and deletes its files.
+ * nothing, and reports a missing file with `FileNotFoundError`. It checks the methods of a `ManagedStorage` where
+ * the storage has them. It writes below a random folder, and deletes its files.
  *
  * @example
  * ```ts
@@ -184,7 +171,8 @@ export async function checkStorage(storage: CustomStorage, options: CheckStorage
       'delete() of a missing file to succeed',
     );
 
-    const trial = { storage, folder, save, holds, isMissing };
+    const trial = { storage, folder, keys, save, holds, isMissing };
+    await checkManagedMethods(trial);
     if (options.overwrite) await checkOverwriting(trial);
     if (options.fileSources) await checkFileSources(trial);
     if (options.overwrite && options.fileSources) await checkSavingOverItself(trial);
@@ -285,8 +273,4 @@ function rangesOf(size: number): ByteRange[] {
 async function* failAfter(bytes: Buffer): AsyncGenerator<Buffer> {
   yield await Promise.resolve(bytes);
   throw new Error('checkStorage interrupts this stream on purpose');
-}
-
-function expect(holds: boolean, what: string): void {
-  if (!holds) throw new AssertionError({ message: `Expected ${what}` });
 }
