@@ -14,13 +14,12 @@ export {
   type VirtualFileOptions,
   type VirtualInput,
 } from './files/virtual-file.js';
-export {
-  ZipFile,
-  type ZipEntries,
-  type ZipFileOptions,
-  type ZipFolderOptions,
-} from './files/zip/zip-file.js';
+export { ZipFile, type ZipEntries } from './files/zip/zip-file.js';
+export type { ZipFileOptions, ZipFolderOptions, ZipStorageOptions } from './files/zip/zip-options.js';
+export type { ListableStorage } from './files/zip/storage-folder.js';
 export type { ZipEntry, ZipEntryOptions, ZipInput } from './files/zip/entries.js';
+export { readBytes, type ReadBytesOptions } from './files/read-bytes.js';
+export { withLocalFile, type WithLocalFileOptions } from './files/with-local-file.js';
 
 export { FileSystemStorage, type FileSystemStorageOptions } from './storage/disk/file-system-storage.js';
 export { MemoryStorage } from './storage/memory-storage.js';

@@ -5,8 +5,8 @@ import test from 'ava';
 const ENTRIES = {
   index: `DownloadError DownloadResponse FileChangedError FileNotFoundError FileSystemStorage HttpFile LocalFile MemoryStorage
     ProxiedDownloadResponse VirtualFile XAccelRedirectResponse XSendfileResponse ZipFile downloadUrl downloadView
-    downloads interceptDownloads internalRedirect objectView saveUpload sendfile signedLinks storageView withXAccelRedirect
-    withXSendfile xAccelRedirect xSendfile`,
+    downloads interceptDownloads internalRedirect objectView readBytes saveUpload sendfile signedLinks storageView
+    withLocalFile withXAccelRedirect withXSendfile xAccelRedirect xSendfile`,
   s3: 'S3Storage',
   deploy: 'config doctor',
   testing: 'assertDownload assertXAccelRedirect assertXSendfile checkFile checkStorage temporaryStorage',

@@ -15,7 +15,7 @@ declare const app: import('koa');
 declare const ctx: import('koa').Context;
 declare const router: import('@koa/router').default;
 declare const requireLogin: import('koa').Middleware;
-declare const storage: import('koa-downloadview').Storage;
+declare const storage: import('koa-downloadview').ManagedStorage;
 declare const invoice: Invoice;
 declare const invoices: {
   find(id: string): Promise<Invoice | undefined>;

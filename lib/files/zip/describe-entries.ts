@@ -43,7 +43,9 @@ export async function describeEntries(
   async function describe(listed: Listed, mayReplace: boolean): Promise<Described | undefined> {
     if (!listed.file) return { listed };
     try {
-      return { listed, snapshot: await takeSnapshot(listed.file, scope, intent) };
+      // A replacement was in no listing, so nothing has shown yet that it exists.
+      const mustExist = intent.mustExist === true || !mayReplace;
+      return { listed, snapshot: await takeSnapshot(listed.file, scope, { ...intent, mustExist }) };
     } catch (error) {
       // A lookup that was aborted says nothing about its entry.
       const replacing = mayReplace && !signal?.aborted ? replace(listed.name, error) : undefined;

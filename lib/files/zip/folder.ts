@@ -104,7 +104,7 @@ async function* walk(state: Walk, prefix: string, ancestors: readonly string[]):
     if (stats?.isDirectory()) yield { name: prefix, lastModified: stats.mtime };
     else yield failedEntry(prefix, new FileNotFoundError());
   }
-  for (const name of await sorted(names, state.slice)) {
+  for (const name of await sortedNames(names, state.slice)) {
     const subfolder = subfolders.get(name);
     const entryName = prefix + printableName(name);
     if (subfolder) yield* walk(state, `${entryName}/`, [...ancestors, subfolder]);
@@ -112,7 +112,7 @@ async function* walk(state: Walk, prefix: string, ancestors: readonly string[]):
   }
 }
 
-function isHidden(name: string, dotFiles: boolean | undefined): boolean {
+export function isHidden(name: string, dotFiles: boolean | undefined): boolean {
   return dotFiles ? isDraftName(name) : name.startsWith('.');
 }
 
@@ -151,7 +151,7 @@ function asTarget(path: string, kind: Pick<Dirent, 'isFile' | 'isDirectory'>): T
 
 // One sort of a huge folder would block other requests. Since Node 11 the sort merges runs that are already in order,
 // so short runs are sorted first, with pauses, and the last step is quick.
-async function sorted(names: string[], slice: TimeSlice): Promise<string[]> {
+export async function sortedNames(names: string[], slice: TimeSlice): Promise<string[]> {
   const runs: string[] = [];
   for (let at = 0; at < names.length; at += SORT_RUN) {
     runs.push(...names.slice(at, at + SORT_RUN).sort());

@@ -1,17 +1,8 @@
-// A download of an archive has four steps: list the entries (entries.ts, folder.ts), take a snapshot of each
-// (describe-entries.ts), plan the names and offsets (layout.ts), and write the bytes (write-archive.ts).
+// A download of an archive has four steps: list the entries (entries.ts, folder.ts, storage-folder.ts), take a
+// snapshot of each (describe-entries.ts), plan the names and offsets (layout.ts), and write the bytes
+// (write-archive.ts).
 import { basename, resolve } from 'node:path';
-import {
-  aBoolean,
-  aFolder,
-  aFunction,
-  aString,
-  checkOptions,
-  checkValue,
-  whole,
-  type Rule,
-  type Rules,
-} from '../../check-options.js';
+import { aString, checkOptions, checkValue, type Rule } from '../../check-options.js';
 import { isAsyncIterable, isIterable } from '../../streams/from-content.js';
 import { TimeSlice } from '../../streams/time-slice.js';
 import { BuiltInFile, PARTS, SNAPSHOT } from '../built-in-file.js';
@@ -22,8 +13,18 @@ import { writeArchive } from './write-archive.js';
 import { describeEntries } from './describe-entries.js';
 import { addEntry, fileIn, toListed, tooManyEntries, type Listed, type ZipInput } from './entries.js';
 import { BudgetShare, type CountEntries } from './entry-budget.js';
-import { listFolder, type FolderOptions } from './folder.js';
+import { listFolder } from './folder.js';
 import { planArchive, type ArchivePlan } from './layout.js';
+import { aListableStorage, listStorageFolder, type ListableStorage } from './storage-folder.js';
+import {
+  ZIP_FOLDER_RULES,
+  ZIP_RULES,
+  ZIP_STORAGE_RULES,
+  type Replacement,
+  type ZipFileOptions,
+  type ZipFolderOptions,
+  type ZipStorageOptions,
+} from './zip-options.js';
 
 type EntryList = Iterable<ZipInput> | AsyncIterable<ZipInput>;
 
@@ -31,54 +32,9 @@ type EntryList = Iterable<ZipInput> | AsyncIterable<ZipInput>;
 export type ZipEntries =
   EntryList | ((options: { signal: AbortSignal | undefined }) => EntryList | PromiseLike<EntryList>);
 
-// eslint-disable-next-line @typescript-eslint/no-invalid-void-type -- It lets a handler only log.
-type Replacement = ZipInput | null | undefined | void;
-
-/** Options for {@link ZipFile}. */
-export interface ZipFileOptions {
-  /** The name that the client saves it under. Default: `'download.zip'`. */
-  name?: string | undefined;
-  /** More entries than this are an error. Default: 100000. */
-  maxEntries?: number | undefined;
-  /** Deflates the entries whose type is compressible. The archive then has no length and cannot resume. Default: `false`. */
-  compress?: boolean | undefined;
-  /**
-   * How many entries may be looked up or read at once. By default 32 are looked up. For reading, it is 16 for
-   * `HttpFile` and S3 entries of up to 1 MiB and for files on disk of up to 64 KiB. It is 1 for all others, because
-   * generators may share a database connection.
-   */
-  concurrency?: number | undefined;
-  /** Called for a missing entry. Return another entry to replace it, or nothing to leave it out. Default: 404. */
-  onMissing?: ((name: string) => Replacement | PromiseLike<Replacement>) | undefined;
-  /**
-   * Like `onMissing`, for an entry whose lookup fails in any other way. An entry that fails later, while it is read,
-   * still fails the download. Default: the error is the response.
-   */
-  onError?: ((name: string, error: Error) => Replacement | PromiseLike<Replacement>) | undefined;
-}
-
-/** Options for {@link ZipFile.fromFolder}. The default `name` is the folder's name with `.zip`. */
-export interface ZipFolderOptions extends ZipFileOptions, FolderOptions {}
-
 const MAX_ENTRIES = 100_000;
 /** How many entries are looked up at once, unless `concurrency` is set. */
 const DESCRIBED_AT_ONCE = 32;
-
-const RULES: Rules<ZipFileOptions> = {
-  name: aString,
-  maxEntries: whole('entries', 1),
-  compress: aBoolean,
-  concurrency: whole('entries', 1),
-  onMissing: aFunction,
-  onError: aFunction,
-};
-
-const FOLDER_RULES: Rules<ZipFolderOptions> = {
-  root: aFolder,
-  filter: aFunction,
-  dotFiles: aBoolean,
-  ...RULES,
-};
 
 const LIST: Rule = {
   expected: 'a list of files, an async iterable of them, or a function that returns either',
@@ -100,6 +56,8 @@ export class ZipFile extends BuiltInFile {
   readonly seekable = true;
   readonly #options: ZipFileOptions;
   #list: (scope: SourceScope, count: CountEntries) => Listed[] | Promise<Listed[]>;
+  /** Whether the entries come from a listing, which has just shown that they exist. */
+  #isFromListing = false;
   /** The files that every download of this object has. */
   readonly #own = new Set<FileSource>();
   /** The files that `stat()` and `open()` have listed outside a download, since the last `afterDownload()`. */
@@ -108,7 +66,7 @@ export class ZipFile extends BuiltInFile {
   constructor(entries: ZipEntries, options: ZipFileOptions = {}) {
     super();
     if (typeof entries !== 'function') checkValue('ZipFile', 'entries', entries, LIST);
-    this.#options = { ...checkOptions<ZipFileOptions>('ZipFile', options, RULES) };
+    this.#options = { ...checkOptions<ZipFileOptions>('ZipFile', options, ZIP_RULES) };
     const { name = 'download.zip', maxEntries = MAX_ENTRIES } = options;
     this.name = name;
     if (typeof entries === 'function') {
@@ -147,19 +105,38 @@ export class ZipFile extends BuiltInFile {
    */
   static fromFolder(path: string, options: ZipFolderOptions = {}): ZipFile {
     checkValue('ZipFile.fromFolder', 'path', path, aString);
-    checkOptions('ZipFile.fromFolder', options, FOLDER_RULES);
-    const { root, filter, dotFiles, ...zipOptions } = options;
-    const { name = archiveNameOf(path, root), maxEntries = MAX_ENTRIES } = zipOptions;
+    checkOptions('ZipFile.fromFolder', options, ZIP_FOLDER_RULES);
+    const {
+      root,
+      filter,
+      dotFiles,
+      name = archiveNameOf(resolve(root ?? '', path)),
+      ...zipOptions
+    } = options;
     const zip = new ZipFile([], { ...zipOptions, name });
-    zip.#list = (scope, count) => {
-      // All names in a folder are read before the first becomes an entry, so they are counted as they are found.
-      function checkCount(found: number): void {
-        scope.signal?.throwIfAborted();
-        if (found > maxEntries) throw tooManyEntries(maxEntries);
-        count(found);
-      }
-      return zip.#collect(listFolder(path, { root, filter, dotFiles }, checkCount), scope, count);
-    };
+    zip.#listWith((checkCount) => listFolder(path, { root, filter, dotFiles }, checkCount));
+    return zip;
+  }
+
+  /**
+   * A folder of a storage and all below it, sorted by name. It is listed when the archive is first needed. A folder
+   * that is not a valid key, or that holds no file, is 404.
+   *
+   * @example
+   * ```ts
+   * router.get('/mine.zip', requireLogin, downloadView((ctx) => ZipFile.fromStorage(storage, `users/${ctx.state.user}`)));
+   * ```
+   */
+  static fromStorage(storage: ListableStorage, folder: string, options: ZipStorageOptions = {}): ZipFile {
+    checkValue('ZipFile.fromStorage', 'storage', storage, aListableStorage);
+    // Without a folder, a storage would list everybody's files.
+    checkValue('ZipFile.fromStorage', 'folder', folder, aString);
+    checkOptions('ZipFile.fromStorage', options, ZIP_STORAGE_RULES);
+    const { filter, dotFiles, name = archiveNameOf(folder), ...zipOptions } = options;
+    const zip = new ZipFile([], { ...zipOptions, name });
+    zip.#listWith((checkCount, signal) =>
+      listStorageFolder(storage, folder, { filter, dotFiles, signal, checkCount }),
+    );
     return zip;
   }
 
@@ -212,6 +189,20 @@ export class ZipFile extends BuiltInFile {
     };
   }
 
+  /** All names in a folder are read before the first becomes an entry, so they are counted as they are found. */
+  #listWith(list: (checkCount: CountEntries, signal: AbortSignal | undefined) => EntryList): void {
+    const { maxEntries = MAX_ENTRIES } = this.#options;
+    this.#isFromListing = true;
+    this.#list = (scope, count) => {
+      function checkCount(found: number): void {
+        scope.signal?.throwIfAborted();
+        if (found > maxEntries) throw tooManyEntries(maxEntries);
+        count(found);
+      }
+      return this.#collect(list(checkCount, scope.signal), scope, count);
+    };
+  }
+
   /** The entries are released by the download if there is one, or else by the next `afterDownload()`. */
   #scopeForEntries(scope: SourceScope, share: BudgetShare): SourceScope {
     const unreleased = this.#unreleased;
@@ -223,9 +214,10 @@ export class ZipFile extends BuiltInFile {
     const { compress = false, concurrency, onMissing, onError } = this.#options;
     const list = await this.#list(scope, count);
     count(list.length);
+    const hasHandler = onMissing !== undefined || onError !== undefined;
     const described = await describeEntries(list, scope, {
       // Even a conditional request may read the archive, and each entry is opened only when the writer reaches it.
-      intent: { read: 'later', mustExist: onMissing !== undefined || onError !== undefined },
+      intent: { read: 'later', mustExist: hasHandler && !this.#isFromListing },
       atOnce: concurrency ?? DESCRIBED_AT_ONCE,
       onMissing: onMissing && (async (name) => this.#accept(await onMissing(name), 'onMissing()', scope)),
       onError:
@@ -272,7 +264,6 @@ export class ZipFile extends BuiltInFile {
   }
 }
 
-function archiveNameOf(path: string, root: string | undefined): string {
-  const folderName = basename(resolve(root ?? '', path));
-  return `${folderName || 'download'}.zip`;
+function archiveNameOf(folder: string): string {
+  return `${basename(folder) || 'download'}.zip`;
 }
