@@ -16,6 +16,12 @@ export function diskError(cause: unknown): DownloadError {
   return new DownloadError(`The file cannot be read (${code})`, { code: 'FILE_UNREADABLE', status, cause });
 }
 
+/** For `catch`: a missing file becomes `undefined`, and any other failure an HTTP error. */
+export function throwUnlessAbsent(error: unknown): undefined {
+  if (!isAbsent(error)) throw diskError(error);
+  return undefined;
+}
+
 /** For a file that was already located. Its path may lead to a new file by now, which only another lookup can show. */
 export function openError(cause: unknown): DownloadError {
   return codeOf(cause) === 'ENOENT' ? new FileChangedError(undefined, { cause }) : diskError(cause);

@@ -5,6 +5,7 @@ import { basename, dirname, join } from 'node:path';
 import { ignore } from '../../errors.js';
 import { isWithin } from '../../files/disk/containment.js';
 import { isDraftName } from '../../files/disk/draft-name.js';
+import { keyFault } from '../keys.js';
 
 const STALE_MS = 24 * 3600 * 1000;
 /** A folder with more names than this is slow to list, so it is swept only once in a while. */
@@ -20,6 +21,11 @@ const beingSwept = new Set<string>();
 /** Whether a key has the name of a draft, on a file system that ignores case too. */
 export function isDraftKey(key: string): boolean {
   return isDraftName(basename(key).toLowerCase());
+}
+
+/** Whether a stored file can have this key. */
+export function isFileKey(key: string): boolean {
+  return !keyFault(key) && !isDraftKey(key);
 }
 
 export function draftPathIn(folder: string): string {

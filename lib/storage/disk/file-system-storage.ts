@@ -1,13 +1,30 @@
-import { resolve } from 'node:path';
+import { join, resolve } from 'node:path';
 import { aBoolean, aFolder, checkOptions, required, type Rules } from '../../check-options.js';
 import type { DownloadFile } from '../../files/file-source.js';
+import type { FileInfo, Loose } from '../../files/file-info.js';
+import { throwUnlessAbsent } from '../../files/disk/disk-error.js';
+import { lstat } from '../../files/disk/fs-calls.js';
+import { isSameVersion, type Version } from '../../files/disk/locate.js';
 import { LocalFile } from '../../files/disk/local-file.js';
 import { urlBelow } from '../../http/url.js';
 import { removeFile, writeFile } from './atomic-write.js';
-import { isDraftKey } from './drafts.js';
+import { isFileKey } from './drafts.js';
+import { listFiles } from './list-files.js';
+import { RecordedFile } from './recorded-file.js';
+import { removeFolder } from './remove-folder.js';
 import { withContent, type OpenContent } from '../read-content.js';
-import { checkKey, keyFault, missingFile } from '../keys.js';
-import { aBaseUrl, SAVE_RULES, type SaveInput, type SaveOptions, type Storage } from '../storage.js';
+import { checkKey, missingFile } from '../keys.js';
+import { knownInfo } from '../known-info.js';
+import { checkFolder, copyFile, fileExists, moveFile, signalOf } from '../managed.js';
+import {
+  aBaseUrl,
+  SAVE_RULES,
+  type ManagedStorage,
+  type SaveInput,
+  type SaveOptions,
+  type SignalOptions,
+  type StoredFile,
+} from '../storage.js';
 
 /** Options for {@link FileSystemStorage}. */
 export interface FileSystemStorageOptions {
@@ -34,7 +51,7 @@ const RULES: Rules<FileSystemStorageOptions> = {
  * router.get('/files/*path', requireLogin, storageView(files));
  * ```
  */
-export class FileSystemStorage implements Storage {
+export class FileSystemStorage implements ManagedStorage {
   /** The folder, as an absolute path. */
   readonly root: string;
   readonly #baseUrl: string | undefined;
@@ -47,9 +64,11 @@ export class FileSystemStorage implements Storage {
     this.#cache = options.cache;
   }
 
-  file(key: string): DownloadFile {
-    if (keyFault(key) || isDraftKey(key)) return missingFile(key);
-    const file = new LocalFile(key, { root: this.root, cache: this.#cache });
+  file(key: string, info?: Loose<FileInfo>): DownloadFile {
+    if (!isFileKey(key)) return missingFile(key);
+    const options = { root: this.root, cache: this.#cache };
+    const known = knownInfo(info);
+    const file = known ? new RecordedFile(key, options, known) : new LocalFile(key, options);
     const baseUrl = this.#baseUrl;
     return baseUrl ? Object.assign(file, { url: () => Promise.resolve(urlBelow(baseUrl, key)) }) : file;
   }
@@ -66,5 +85,43 @@ export class FileSystemStorage implements Storage {
   async delete(key: string): Promise<void> {
     checkKey(key);
     await removeFile(this.root, key);
+  }
+
+  exists(key: string, options?: SignalOptions): Promise<boolean> {
+    return fileExists(this, key, options);
+  }
+
+  async *list(folder?: string, options?: SignalOptions): AsyncIterable<StoredFile> {
+    if (folder !== undefined) checkFolder(folder);
+    for await (const found of listFiles(this.root, folder, signalOf('list', options))) {
+      yield { ...found, file: this.file(found.key) };
+    }
+  }
+
+  copy(from: string, to: string, options?: SaveOptions): Promise<string> {
+    return copyFile(this, from, to, options);
+  }
+
+  async move(from: string, to: string, options: SaveOptions = {}): Promise<string> {
+    if (from === to) return moveFile(this, from, to, options);
+    checkOptions('move', options, SAVE_RULES);
+    checkKey(to);
+    const before = await this.#versionAt(from);
+    const used = await this.copy(from, to, options);
+    // Two keys can be one name, through a symlinked folder or on a file system that ignores case. The copy has then
+    // replaced its source, and is the only one. A file that someone else has just saved there must stay too.
+    const now = await this.#versionAt(from);
+    if (before && now && isSameVersion(before, now)) await this.delete(from);
+    return used;
+  }
+
+  async deleteFolder(folder: string, options?: SignalOptions): Promise<number> {
+    checkFolder(folder);
+    return await removeFolder(this.root, folder, signalOf('deleteFolder', options));
+  }
+
+  /** Describes what `delete` would remove, which for a symlink is not its target. */
+  async #versionAt(key: string): Promise<Version | undefined> {
+    return isFileKey(key) ? await lstat(join(this.root, key)).catch(throwUnlessAbsent) : undefined;
   }
 }

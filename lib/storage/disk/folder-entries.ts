@@ -1,0 +1,47 @@
+// Walks a folder one entry at a time, so that memory does not grow with the number of files. It follows no symlink.
+import type { Dirent } from 'node:fs';
+import fs from 'node:fs/promises';
+import { join } from 'node:path';
+import { realPathWithin } from '../../files/disk/containment.js';
+import { fromDisk, toDisk } from '../../files/disk/path-bytes.js';
+
+export interface FolderEntry {
+  readonly path: string;
+  /** Its path below the top folder, with forward slashes. */
+  readonly name: string;
+  readonly kind: Pick<Dirent, 'isFile' | 'isDirectory'>;
+}
+
+/**
+ * Yields all that is below `folder`, which is a real path. A subfolder comes after its content.
+ * `onError` hears of each folder that cannot be read, and the walk goes on unless it throws.
+ */
+export async function* entriesBelow(
+  folder: string,
+  onError: (error: unknown) => void,
+  prefix = '',
+): AsyncGenerator<FolderEntry> {
+  for await (const kind of readFolder(folder, onError)) {
+    const ownName = fromDisk(kind.name);
+    const path = join(folder, ownName);
+    const name = prefix + ownName;
+    if (kind.isDirectory()) yield* entriesBelow(path, onError, `${name}/`);
+    yield { path, name, kind };
+  }
+}
+
+async function* readFolder(
+  folder: string,
+  onError: (error: unknown) => void,
+): AsyncGenerator<Dirent<Buffer>> {
+  try {
+    // A symlink may have taken the folder's place since it was found.
+    if ((await realPathWithin(folder, folder)) !== folder) return;
+    // Node gives the names as Buffers with this encoding, although its types do not say so.
+    const options = { bufferSize: 256, encoding: 'buffer' as BufferEncoding };
+    const listing: unknown = await fs.opendir(toDisk(folder), options);
+    yield* listing as AsyncIterable<Dirent<Buffer>>;
+  } catch (error) {
+    onError(error);
+  }
+}
