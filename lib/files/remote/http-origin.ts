@@ -9,6 +9,8 @@ import { isRedirect } from '../../http/status.js';
 import { parseHttpUrl } from '../../http/url.js';
 import { parseHttpDate } from '../../http/validators.js';
 import { SUGGESTED_NAME, type FileInfo } from '../file-info.js';
+import { idOfAllowed, type AllowedAddresses } from './allowed-addresses.js';
+import { guardedRequest } from './guarded-request.js';
 import { harmlessType, suggestedName } from './origin-name.js';
 import { upstreamFailed } from './origin-request.js';
 import { RangeRefusedError, type Fetched, type Origin, type Probed } from './origin.js';
@@ -34,25 +36,30 @@ export class HttpOrigin implements Origin {
   readonly #url: URL;
   readonly #headers: HeaderFields;
   readonly #naming: Naming;
+  readonly #allow: AllowedAddresses | undefined;
 
-  constructor(url: URL, headers: HeaderFields, naming: Naming) {
+  constructor(url: URL, headers: HeaderFields, naming: Naming, allow: AllowedAddresses | undefined) {
     this.#naming = naming;
     this.#url = url;
     this.#headers = headers;
+    this.#allow = allow;
   }
 
   get address(): string {
-    return JSON.stringify([this.#url.href, this.#headers]);
+    const guard = this.#allow ? [idOfAllowed(this.#allow)] : [];
+    return JSON.stringify([this.#url.href, this.#headers, ...guard]);
   }
 
   /** Whether nginx could fetch `url` in our place. It cannot if the request needs the app's credentials. */
   mayRelay(url: URL): boolean {
+    // nginx would resolve the name again, and connect without asking `allow`.
+    if (this.#allow) return false;
     return Object.keys(this.#headers).length === 0 && !url.username && !url.password;
   }
 
   async probe(signal: AbortSignal): Promise<Probed> {
     const head = await this.#request('HEAD', {}, signal).catch((error: unknown) => {
-      if (signal.aborted) throw error;
+      if (signal.aborted || codeOf(error) === 'ADDRESS_REFUSED') throw error;
     });
     head?.response.resume();
     if (head && hasUsableLength(head.response)) return this.#probed(head.response, head.url);
@@ -104,7 +111,7 @@ export class HttpOrigin implements Origin {
     let own = this.#headers as OutgoingHttpHeaders;
     for (let hops = 0; hops <= MAX_REDIRECTS; hops++) {
       const headers = { 'accept-encoding': 'identity', 'user-agent': USER_AGENT, ...own, ...extra };
-      const response = await send(url, { method, headers, signal });
+      const response = await send(url, { method, headers, signal }, this.#allow);
       if (!isRedirect(response.statusCode)) return { response, url };
       response.destroy();
       const next = parseHttpUrl(encodeBytes(response.headers.location), url);
@@ -117,10 +124,16 @@ export class HttpOrigin implements Origin {
   }
 }
 
-function send(url: URL, options: http.RequestOptions): Promise<IncomingMessage> {
+function send(
+  url: URL,
+  options: http.RequestOptions,
+  allow: AllowedAddresses | undefined,
+): Promise<IncomingMessage> {
   return new Promise((resolve, reject) => {
     let isAnswered = false;
-    const request = (url.protocol === 'https:' ? https : http).request(url, options, (response) => {
+    const client = url.protocol === 'https:' ? https : http;
+    const request = allow ? guardedRequest(url, options, allow) : client.request(url, options);
+    request.once('response', (response) => {
       isAnswered = true;
       resolve(response);
     });
@@ -128,7 +141,7 @@ function send(url: URL, options: http.RequestOptions): Promise<IncomingMessage> 
       // An origin may close an idle connection just as it is used again. Node keeps connections alive by default
       // (19 and later), and leaves the retry to us: https://github.com/nodejs/node/commit/8915b15f8c
       const wasStaleConnection = !isAnswered && request.reusedSocket && codeOf(error) === 'ECONNRESET';
-      if (wasStaleConnection) resolve(send(url, options));
+      if (wasStaleConnection) resolve(send(url, options, allow));
       else reject(error);
     });
     request.end();
