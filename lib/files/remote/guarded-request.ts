@@ -3,6 +3,7 @@ import dns from 'node:dns';
 import http from 'node:http';
 import https from 'node:https';
 import { isIP, type LookupFunction } from 'node:net';
+import { urlToHttpOptions } from 'node:url';
 import { addressRefusal, type AllowedAddresses } from './allowed-addresses.js';
 
 /** Like `http.request`. A refusal is thrown or emitted before there is a connection. */
@@ -20,7 +21,7 @@ export function guardedRequest(
   const { Agent } = url.protocol === 'https:' ? https : http;
   const agent = new Agent({ lookup: allowedLookup(allow, url) });
   // Packages such as global-agent replace `http.request`, to force their proxy on a request that has its own agent.
-  return new http.ClientRequest(url, { ...options, agent });
+  return new http.ClientRequest({ ...urlToHttpOptions(url), ...options, agent });
 }
 
 /** The socket connects to the very addresses that were checked, so a second DNS answer cannot lead elsewhere. */
