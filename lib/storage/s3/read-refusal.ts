@@ -1,5 +1,5 @@
 // Turns a store's refusal of a read into an error that names the cause.
-import { FileChangedError, FileNotFoundError } from '../../errors.js';
+import { DownloadError, FileChangedError, FileNotFoundError } from '../../errors.js';
 import { upstreamFailed } from '../../files/remote/origin-request.js';
 import { RangeRefusedError } from '../../files/remote/origin.js';
 import { detailsOf, isMissing, nameOfError, statusOf } from './s3-error.js';
@@ -24,6 +24,14 @@ export function readRefusal(bucket: string, error: unknown): unknown {
   if (status === 412) return new FileChangedError();
   if (status === 416) return new RangeRefusedError();
   return status === undefined ? error : upstreamFailed(`answered ${status}`, error);
+}
+
+/** The error for a listing or a lookup that has failed, whether or not the store has answered. */
+export function failedLookup(bucket: string, error: unknown, signal: AbortSignal | undefined): unknown {
+  if (signal?.aborted) return signal.reason;
+  // A 404 here must not pass for a missing file or an empty folder.
+  const refusal = isMissing(error) ? upstreamFailed('answered 404', error) : readRefusal(bucket, error);
+  return refusal instanceof DownloadError ? refusal : upstreamFailed('could not be reached', error);
 }
 
 /** A version that only records a deletion is answered with 405. */

@@ -10,7 +10,9 @@ import { parseContentRange, rangeHeader } from '../../http/range.js';
 import { isStrong } from '../../http/validators.js';
 import { nameOf } from '../keys.js';
 import type { Bucket, ObjectId } from './bucket.js';
-import { readRefusal } from './read-refusal.js';
+import { inTime } from './deadline.js';
+import { failedLookup, readRefusal } from './read-refusal.js';
+import { isMissing } from './s3-error.js';
 import { presign, secondsLeftFor, type UrlMaker } from './urls.js';
 
 /** The SDK has a limited pool of connections. A download that pauses for this long gives its own back. */
@@ -26,8 +28,9 @@ export class S3File extends RemoteFile {
   readonly #id: ObjectId;
   readonly #makeUrl: UrlMaker;
 
-  constructor(bucket: Bucket, id: ObjectId, known: FileInfo, makeUrl: UrlMaker) {
-    super(nameOf(id.Key), originOf(bucket, id), known, bucket.timeoutMs);
+  /** With `listedEtag`, only that version is read. Other bytes must not be sent under the ETag from a listing. */
+  constructor(bucket: Bucket, id: ObjectId, known: FileInfo, makeUrl: UrlMaker, listedEtag?: string) {
+    super(nameOf(id.Key), originOf(bucket, id, listedEtag), known, bucket.timeoutMs);
     this.#bucket = bucket;
     this.#id = id;
     this.#makeUrl = makeUrl;
@@ -48,7 +51,22 @@ export class S3File extends RemoteFile {
   }
 }
 
-function originOf(bucket: Bucket, id: ObjectId): Origin {
+/** Describes the object under a key, or returns nothing if there is none. */
+export async function findObject(
+  bucket: Bucket,
+  Key: string,
+  signal: AbortSignal | undefined,
+): Promise<FileInfo | undefined> {
+  try {
+    const head = await bucket.head({ Key }, inTime(bucket, { signal }));
+    return infoOf(Key, head, head.ContentLength);
+  } catch (error) {
+    if (isMissing(error)) return undefined;
+    throw failedLookup(bucket.name, error, signal);
+  }
+}
+
+function originOf(bucket: Bucket, id: ObjectId, listedEtag: string | undefined): Origin {
   function refusal(error: unknown): never {
     throw readRefusal(bucket.name, error);
   }
@@ -63,7 +81,8 @@ function originOf(bucket: Bucket, id: ObjectId): Origin {
       const relay = { hasMetadata: hasMetadata(head), isArchived: isArchived(head) };
       return { info: infoOf(id.Key, head, head.ContentLength), relay };
     },
-    async fetch(range, etag, signal) {
+    async fetch(range, knownEtag, signal) {
+      const etag = listedEtag ?? knownEtag;
       // A weak ETag never satisfies If-Match. The response's own ETag is compared in any case.
       const input = { ...id, Range: range && rangeHeader(range), IfMatch: isStrong(etag) ? etag : undefined };
       const got = await bucket.get(input, bucket.sender(signal)).catch(refusal);

@@ -1,4 +1,4 @@
-import { DeleteObjectCommand, type S3Client } from '@aws-sdk/client-s3';
+import type { S3Client } from '@aws-sdk/client-s3';
 import {
   aBoolean,
   aFunction,
@@ -11,25 +11,37 @@ import {
   whole,
   type Rules,
 } from '../../check-options.js';
-import { codeOf } from '../../errors.js';
+import { codeOf, FileNotFoundError } from '../../errors.js';
 import type { DownloadFile } from '../../files/file-source.js';
 import { FILE_INFO_RULES, nullable, type FileInfo, type Loose } from '../../files/file-info.js';
 import { typeOfName, UNKNOWN_TYPE } from '../../http/content-type.js';
 import { parseHttpUrl } from '../../http/url.js';
 import { isBlob, isInMemory } from '../../streams/from-content.js';
-import { withContent } from '../read-content.js';
+import { checkFolder, copyFile, moveFile, signalOf } from '../managed.js';
+import { withContent, type OpenContent } from '../read-content.js';
+import { refuseEncodedSource } from '../refusals.js';
 import { typeToStore } from '../stored-type.js';
 import { checkKey, keyFault, MAX_KEY_BYTES, missingFile } from '../keys.js';
 import { Bucket, OWN_PARAMS, type UploadParams } from './bucket.js';
-import { inTime } from './deadline.js';
+import { copyObject } from './copy-object.js';
+import { deleteObject, FolderDeletion } from './delete-objects.js';
+import { pagesBelow } from './list-objects.js';
 import { MAX_PART_BYTES, MIN_PART_BYTES, Parts } from './parts.js';
-import { isMissing, storeError } from './s3-error.js';
-import { S3File } from './s3-file.js';
+import { findObject, S3File } from './s3-file.js';
+import { inStore, type Writing } from './saving.js';
 import { NeverOverwriteWriter } from './never-overwrite.js';
 import { uploadWhole } from './upload-whole.js';
 import { withSaveId } from './write-object.js';
 import { urlMaker, type S3UrlOptions, type UrlMaker } from './urls.js';
-import { aBaseUrl, type SaveInput, type SaveOptions, type Storage } from '../storage.js';
+import {
+  aBaseUrl,
+  SAVE_RULES,
+  type ManagedStorage,
+  type SaveInput,
+  type SaveOptions,
+  type SignalOptions,
+  type StoredFile,
+} from '../storage.js';
 
 /** Options for {@link S3Storage}. */
 export interface S3StorageOptions extends S3UrlOptions {
@@ -102,7 +114,7 @@ const FILE_RULES: Rules<S3FileOptions> = { ...FILE_INFO_RULES, versionId: nullab
  * router.get('/files/*path', requireLogin, storageView(bucket));
  * ```
  */
-export class S3Storage implements Storage {
+export class S3Storage implements ManagedStorage {
   readonly #bucket: Bucket;
   readonly #prefix: string;
   readonly #maxKeyBytes: number;
@@ -134,15 +146,9 @@ export class S3Storage implements Storage {
     const attempt = (isKnownTaken: boolean): Promise<string> =>
       withContent(content, options, async (opened) => {
         checkKey(key, this.#maxKeyBytes);
-        const bucket = this.#bucket;
-        const ContentType =
-          typeToStore(key, opened, options) ??
-          bucket.uploadParams.ContentType ??
-          typeOfName(key) ??
-          UNKNOWN_TYPE;
+        const writing = this.#writingOf(key, opened, options);
         const parts = new Parts(opened.chunks, this.#partSize, size);
-        const params = withSaveId({ ...bucket.uploadParams, ContentType });
-        const saving = { bucket, parts, params, signal: options.signal };
+        const saving = { ...writing, parts };
         const wanted = this.#prefix + key;
         if (!options.overwrite) return this.#writer.save(wanted, saving, isKnownTaken);
         await uploadWhole(saving, wanted, await parts.next());
@@ -158,13 +164,77 @@ export class S3Storage implements Storage {
 
   async delete(key: string): Promise<void> {
     checkKey(key, this.#maxKeyBytes);
-    const { name, common } = this.#bucket;
-    try {
-      await inTime(this.#bucket)(new DeleteObjectCommand({ ...common, Key: this.#prefix + key }));
-    } catch (error) {
-      // AWS answers 204 for a missing key, but Google Cloud Storage answers 404.
-      if (!isMissing(error)) throw storeError(name, error);
+    const bucket = this.#bucket;
+    await inStore({ bucket, signal: undefined }, deleteObject(bucket, this.#prefix + key));
+  }
+
+  async exists(key: string, options?: SignalOptions): Promise<boolean> {
+    return (await this.#find(key, signalOf('exists', options))) !== undefined;
+  }
+
+  async *list(folder?: string, options?: SignalOptions): AsyncIterable<StoredFile> {
+    const prefix = folder === undefined ? this.#prefix : this.#prefixOf(folder);
+    const signal = signalOf('list', options);
+    for await (const page of pagesBelow(this.#bucket, prefix, signal)) {
+      for (const { Key, ...info } of page) {
+        signal?.throwIfAborted();
+        if (!this.#isFile(Key)) continue;
+        const file = new S3File(this.#bucket, { Key }, info, this.#makeUrl, info.etag);
+        yield { key: Key.slice(this.#prefix.length), size: info.size, lastModified: info.lastModified, file };
+      }
     }
+  }
+
+  async copy(from: string, to: string, options: SaveOptions = {}): Promise<string> {
+    const { overwrite } = checkOptions<SaveOptions>('copy', options, SAVE_RULES);
+    if (overwrite && (await this.#copyInStore(from, to, options))) return to;
+    return copyFile(this, from, to, options);
+  }
+
+  move(from: string, to: string, options?: SaveOptions): Promise<string> {
+    return moveFile(this, from, to, options);
+  }
+
+  async deleteFolder(folder: string, options?: SignalOptions): Promise<number> {
+    const prefix = this.#prefixOf(folder);
+    const deletion = new FolderDeletion(this.#bucket, signalOf('deleteFolder', options));
+    return await deletion.run(prefix, (Key) => this.#isFile(Key));
+  }
+
+  /** Returns false if the content has to be saved instead. It refuses what a save would, in the same order. */
+  async #copyInStore(from: string, to: string, options: SaveOptions): Promise<boolean> {
+    const source = await this.#find(from, options.signal);
+    if (!source) throw new FileNotFoundError();
+    refuseEncodedSource(source);
+    checkKey(to, this.#maxKeyBytes);
+    const content = { given: this.file(from), declaredType: source.contentType };
+    return copyObject(this.#writingOf(to, content, options), this.#prefix + from, this.#prefix + to, source);
+  }
+
+  #writingOf(key: string, content: Omit<OpenContent, 'chunks'>, options: SaveOptions): Writing {
+    const bucket = this.#bucket;
+    const ContentType =
+      typeToStore(key, content as OpenContent, options) ??
+      bucket.uploadParams.ContentType ??
+      typeOfName(key) ??
+      UNKNOWN_TYPE;
+    return { bucket, params: withSaveId({ ...bucket.uploadParams, ContentType }), signal: options.signal };
+  }
+
+  async #find(key: string, signal: AbortSignal | undefined): Promise<FileInfo | undefined> {
+    if (keyFault(key, this.#maxKeyBytes)) return undefined;
+    return await findObject(this.#bucket, this.#prefix + key, signal);
+  }
+
+  /** What the keys of a folder's objects start with. */
+  #prefixOf(folder: string): string {
+    checkFolder(folder, this.#maxKeyBytes);
+    return `${this.#prefix}${folder}/`;
+  }
+
+  /** A folder marker ends in a slash, and so has no valid key. */
+  #isFile(Key: string): boolean {
+    return !keyFault(Key.slice(this.#prefix.length), this.#maxKeyBytes);
   }
 }
 

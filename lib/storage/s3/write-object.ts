@@ -5,12 +5,12 @@ import { SAVE_ID_HEADER } from '../../files/remote/http-origin.js';
 import type { UploadParams } from './bucket.js';
 import { inTime } from './deadline.js';
 import { isMissing, isRefusal, mayHaveTakenEffect, nameOfError, statusOf, storeError } from './s3-error.js';
-import type { Saving } from './saving.js';
+import type { Saving, Writing } from './saving.js';
 
 /** The user metadata by which a save recognises its own object. Equal bytes could be another save's. */
 const SAVE_ID = SAVE_ID_HEADER.slice('x-amz-meta-'.length);
 
-/** PutObject or CompleteMultipartUpload. */
+/** PutObject, CopyObject or CompleteMultipartUpload. */
 export type WriteRequest = (ifNoneMatch?: '*') => Promise<unknown>;
 
 export function withSaveId(params: UploadParams): UploadParams {
@@ -24,18 +24,18 @@ export function putRequest({ bucket, params, signal }: Saving, Key: string, Body
 
 /** Returns false if the key is taken. Once the request is on its way, the save's signal no longer counts. */
 export async function writeObject(
-  saving: Saving,
+  writing: Writing,
   key: string,
   request: WriteRequest,
   condition?: '*',
 ): Promise<boolean> {
-  const { bucket, signal } = saving;
+  const { bucket, signal } = writing;
   try {
     await request(condition);
     return true;
   } catch (error) {
     if (signal?.aborted && error === signal.reason) throw error;
-    const owner = mayHaveTakenEffect(error) ? await ownerOf(saving, key) : 'not us';
+    const owner = mayHaveTakenEffect(error) ? await ownerOf(writing, key) : 'not us';
     if (owner === 'us') return true;
     // The SDK's retry may have run into our own object, and saving under another key would then store it twice.
     if (owner === 'not us' && isTaken(error, condition)) return false;
@@ -53,7 +53,7 @@ function isTaken(error: unknown, condition?: '*'): boolean {
  * An object without our id is not ours, even if it is new and has our bytes: another program may have written it.
  * Where metadata is dropped or may not be read, a lost reply therefore costs a second copy or an error, but no file.
  */
-async function ownerOf({ bucket, params }: Saving, Key: string): Promise<'us' | 'not us' | 'unknown'> {
+async function ownerOf({ bucket, params }: Writing, Key: string): Promise<'us' | 'not us' | 'unknown'> {
   try {
     const { Metadata } = await bucket.head({ Key }, inTime(bucket));
     return Metadata?.[SAVE_ID] === params.Metadata?.[SAVE_ID] ? 'us' : 'not us';
