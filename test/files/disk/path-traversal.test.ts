@@ -4,9 +4,7 @@ import { Agent } from 'node:http';
 import { dirname, join, relative, resolve } from 'node:path';
 import { buffer, text } from 'node:stream/consumers';
 import { mock } from 'node:test';
-import { promisify } from 'node:util';
 import test from 'ava';
-import yauzl from 'yauzl';
 import { takeSnapshot } from '../../../lib/files/take-snapshot.js';
 import { cacheKeyOf, recallChecksum } from '../../../lib/files/zip/checksum-cache.js';
 import {
@@ -24,25 +22,10 @@ import {
 } from '../../../lib/index.js';
 import { beforehand, serve } from '../../helpers/app.js';
 import { request, until } from '../../helpers/client.js';
-import { buildTree, treePlans } from '../../helpers/folder-trees.js';
-import { forAll } from '../../helpers/property.js';
+import { filesIn, isKey, onEveryTree } from '../../helpers/traversal.js';
 
 const POINTERS = ['x-accel-redirect', 'x-sendfile', 'location'];
 const FILE_HEADERS = [...POINTERS, 'etag', 'last-modified', 'content-disposition', 'content-range'];
-
-const LOADS = {
-  async idle(paths, act) {
-    for (const path of paths) await act(path);
-  },
-  // The load must last. In a single burst, Node would accept the new connections one by one, and never be busy.
-  async busy(paths, act) {
-    for (let at = 0; at < paths.length; at += 4) {
-      const wave = paths.slice(at, at + 4);
-      // Each path is asked for twice, so that calls to the file system are merged.
-      await Promise.all([...wave, ...wave].map((path) => act(path)));
-    }
-  },
-};
 
 let opens = 0;
 
@@ -57,18 +40,6 @@ test.before(() => {
     return open(...args);
   });
 });
-
-/** Declares a test that runs `check` on fresh trees, once idle and once under parallel load. */
-function onEveryTree(title, check) {
-  for (const [load, each] of Object.entries(LOADS)) {
-    test.serial(`${title} (${load})`, (t) => {
-      async function holds(plans) {
-        for (const plan of plans) await check(t, await buildTree(t, plan), each);
-      }
-      return forAll(t, [treePlans], holds, 1);
-    });
-  }
-}
 
 /** Serves middleware, which finds the client's path in `ctx.params.path`. */
 async function start(t, middleware) {
@@ -86,7 +57,6 @@ const fileAt = (tree, path, options) => new LocalFile(path, { root: tree.givenRo
 const fileView = (tree, options) => downloadView((ctx) => fileAt(tree, ctx.params.path, options));
 
 const isPath = (path, tree) => !path.endsWith('/') && !tree.climbsOut(path);
-const isKey = (path) => path.split('/').every((name) => !['', '.', '..'].includes(name));
 const isVisibleKey = (path) => isKey(path) && !/(?:^|\/)\./.test(path);
 
 function assertRefused({ status, text, headers }, path) {
@@ -210,24 +180,6 @@ for (const [name, interceptor] of Object.entries(INTERCEPTORS)) {
 }
 
 // Archives
-
-/** The content of each file in an archive, by its name. */
-async function filesIn(bytes) {
-  const archive = await promisify(yauzl.fromBuffer)(bytes, {});
-  const entries = [];
-  await new Promise((done, fail) =>
-    archive
-      .on('entry', (entry) => entries.push(entry))
-      .on('end', done)
-      .on('error', fail),
-  );
-  const open = promisify(archive.openReadStream.bind(archive));
-  const files = {};
-  for (const entry of entries) {
-    if (!entry.fileName.endsWith('/')) files[entry.fileName] = await text(await open(entry));
-  }
-  return files;
-}
 
 /** Downloads an archive. Its end is asked for first, because a resume is what uses the checksum cache. */
 async function downloadArchive(app, path) {
