@@ -74,8 +74,9 @@ test('only true allows', async (t) => {
     throw new Error('at 127.0.0.1');
   };
   for (const allow of [() => 1, () => 'true', () => {}, async () => true, async () => fail(), fail]) {
-    for (const url of [source.url, named(source.url)])
+    for (const url of [source.url, named(source.url)]) {
       t.like(await t.throwsAsync(read(url, { allow })), REFUSED);
+    }
   }
   t.is(source.requests.length, 0);
 });
