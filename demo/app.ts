@@ -14,6 +14,7 @@ import {
 import { identify, requireLogin, signIn, type State } from './accounts.js';
 import { deleteDocument } from './delete.js';
 import { errorPages, jsonErrors } from './errors.js';
+import { importDocument } from './import.js';
 import { downloadList, sendPage, signInPage, vaultPage, type Listed } from './page.js';
 import { Records, type Document } from './records.js';
 import { downloadRoutes } from './routes.js';
@@ -53,6 +54,10 @@ export async function createVault(mediaUrl?: string): Promise<Koa<State>> {
     })
     .post('/api/documents', jsonErrors, requireLogin, async (ctx) => {
       ctx.body = listed(await receive(ctx, records, storage));
+      ctx.status = 201;
+    })
+    .post('/api/imports', jsonErrors, requireLogin, async (ctx) => {
+      ctx.body = listed(await importDocument(ctx, records, storage));
       ctx.status = 201;
     })
     // Another site cannot make a browser send a DELETE: that needs a CORS preflight, which the vault never grants.

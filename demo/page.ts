@@ -61,6 +61,11 @@ export function vaultPage(account: string, documents: Listed[], downloads: Downl
           <button>Upload</button>
           <output>Up to 100 MB</output>
         </form>
+        <form id="import">
+          <input type="url" name="url" aria-label="URL to import" placeholder="https://" required />
+          <button>Import</button>
+          <output>From a public URL</output>
+        </form>
       </section>
       <section>
         <header>
@@ -144,6 +149,7 @@ function page(corner: Html, main: Html): Html {
       <title>Document vault</title>
       <link rel="stylesheet" href="/assets/style.css" />
       <script type="module" src="/assets/upload.js"></script>
+      <script type="module" src="/assets/import.js"></script>
       <script type="module" src="/assets/share.js"></script>
       <script type="module" src="/assets/delete.js"></script>
       <script type="module" src="/assets/downloads.js"></script>
