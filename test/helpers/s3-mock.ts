@@ -7,10 +7,15 @@ import { sendBytes } from './origin.js';
 import { s3Client } from './s3.js';
 
 const etagOf = (bytes) => `"${createHash('md5').update(bytes).digest('hex')}"`;
+const listEntryOf = ([key, bytes]) =>
+  `<Contents><Key>${encodeURIComponent(key)}</Key><Size>${bytes.length}</Size><ETag>${etagOf(bytes)}</ETag>` +
+  '<LastModified>2026-01-01T00:00:00Z</LastModified></Contents>';
 const OPERATIONS = { HEAD: 'Head', GET: 'Get', PUT: 'Put', DELETE: 'Delete' };
 const UPLOAD_OPERATIONS = { PUT: 'Part', POST: 'Complete', DELETE: 'Abort' };
 
 export function operationOf(method, query) {
+  if (query.has('list-type')) return 'ListObjects';
+  if (query.has('delete')) return 'DeleteObjects';
   if (query.has('uploads')) return method === 'GET' ? 'List' : 'Create';
   return (query.has('uploadId') ? UPLOAD_OPERATIONS : OPERATIONS)[method];
 }
@@ -47,6 +52,12 @@ export async function mockS3(t, { rule = () => {}, config, ...options } = {}) {
         ...metadata.get(bytes),
         ...call.extraHeaders,
       });
+    } else if (op === 'ListObjects') {
+      const found = [...objects].filter(([name]) => name.startsWith(query.get('prefix') ?? ''));
+      xml(`<EncodingType>url</EncodingType>${found.map(listEntryOf).join('')}`);
+    } else if (op === 'DeleteObjects' || headers['x-amz-copy-source']) {
+      // Real stores test these two. Here the storage has to do without them.
+      refuse(501, 'NotImplemented');
     } else if (op === 'Put' || op === 'Complete') {
       if (headers['if-none-match'] && objects.has(key)) return refuse(412, 'PreconditionFailed');
       objects.set(key, id ? Buffer.concat(uploads.get(id).parts) : call.body);

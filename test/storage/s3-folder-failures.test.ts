@@ -32,8 +32,9 @@ for (const options of [{}, overwrite]) {
         else t.is(used, `${folder}/to`);
 
         const contents = new Map();
-        for await (const { key, file } of storage.list(folder))
+        for await (const { key, file } of storage.list(folder)) {
           contents.set(key, await text(await file.open()));
+        }
         t.deepEqual(new Set(contents.values()), new Set(['content']), folder);
         if (used) t.deepEqual([...contents.keys()], [used], folder);
       }

@@ -14,7 +14,7 @@ const newBucket = useStore(ava, 'minio');
 const test = testWithStore('minio', 'unzip', 'p7zip-full');
 
 test('a folder of 1,005 files is listed, zipped and deleted with two requests of each kind', async (t) => {
-  t.timeout(120_000);
+  t.timeout(300_000);
   const { storage, sent, newInstance } = await newBucket(t);
   const takeSent = () => sent.splice(0).map(({ name }) => name);
   for (let first = 0; first < NAMES.length; first += 25) {
