@@ -36,8 +36,9 @@ export async function withWholeVersion<Result>(
     return await withCurrentVersion(keeper, (snapshot, allowances) => {
       const { size, encoding } = snapshot.info;
       if (contentCodingOf(encoding)) throw encodedFile();
-      if (size !== undefined)
+      if (size !== undefined) {
         checkLength(wanted.range ? lengthOf(clamped(wanted.range, size)) : size, wanted);
+      }
       const open = (): Promise<Reader> => openPart(file, snapshot, scope, allowances, wanted.range);
       return take(limitedChunks(open, wanted), snapshot);
     });
@@ -58,8 +59,9 @@ async function openPart(
 ): Promise<Reader> {
   const { size } = snapshot.info;
   if (!range) return readSnapshot(snapshot, scope, allowances);
-  if (!file.seekable || size === undefined)
+  if (!file.seekable || size === undefined) {
     return sliced(await readSnapshot(snapshot, scope, allowances), range);
+  }
   if (range.start >= size) return bytesReader(Buffer.alloc(0));
   return readSnapshot(snapshot, scope, { ...allowances, range: clamped(range, size) });
 }
