@@ -7,8 +7,11 @@ import { isBlob } from '../streams/from-content.js';
 import type { OpenContent } from './read-content.js';
 import { SAVE_RULES, type SaveOptions } from './storage.js';
 
+/** What says something about the type of some content. */
+export type TypedContent = Pick<OpenContent, 'given' | 'declaredType'>;
+
 /** The type to store, if the key's extension is not to decide. It throws if an option is wrong. */
-export function typeToStore(key: string, content: OpenContent, options: SaveOptions): string | undefined {
+export function typeToStore(key: string, content: TypedContent, options: SaveOptions): string | undefined {
   const { contentType } = checkOptions<SaveOptions>('save', options, SAVE_RULES);
   if (typeof contentType === 'string') return contentType;
   const ownType = ownTypeOf(content, key);
@@ -19,7 +22,7 @@ export function typeToStore(key: string, content: OpenContent, options: SaveOpti
 }
 
 /** A source's declared type counts for more than the key's extension. Its name, and a Blob's type, count for less. */
-function ownTypeOf({ given, declaredType }: OpenContent, key: string): string | undefined {
+function ownTypeOf({ given, declaredType }: TypedContent, key: string): string | undefined {
   const declared = informativeType(declaredType, key);
   if (declared !== undefined || typeOfName(key)) return declared;
   if (isFileSource(given)) return typeOfName(given.name);

@@ -18,9 +18,9 @@ import { typeOfName, UNKNOWN_TYPE } from '../../http/content-type.js';
 import { parseHttpUrl } from '../../http/url.js';
 import { isBlob, isInMemory } from '../../streams/from-content.js';
 import { checkFolder, copyFile, moveFile, signalOf } from '../managed.js';
-import { withContent, type OpenContent } from '../read-content.js';
+import { withContent } from '../read-content.js';
 import { refuseEncodedSource } from '../refusals.js';
-import { typeToStore } from '../stored-type.js';
+import { typeToStore, type TypedContent } from '../stored-type.js';
 import { checkKey, keyFault, MAX_KEY_BYTES, missingFile } from '../keys.js';
 import { Bucket, OWN_PARAMS, type UploadParams } from './bucket.js';
 import { copyObject } from './copy-object.js';
@@ -211,10 +211,10 @@ export class S3Storage implements ManagedStorage {
     return copyObject(this.#writingOf(to, content, options), this.#prefix + from, this.#prefix + to, source);
   }
 
-  #writingOf(key: string, content: Omit<OpenContent, 'chunks'>, options: SaveOptions): Writing {
+  #writingOf(key: string, content: TypedContent, options: SaveOptions): Writing {
     const bucket = this.#bucket;
     const ContentType =
-      typeToStore(key, content as OpenContent, options) ??
+      typeToStore(key, content, options) ??
       bucket.uploadParams.ContentType ??
       typeOfName(key) ??
       UNKNOWN_TYPE;
