@@ -54,6 +54,12 @@ test('a folder of 1,005 files is listed, zipped and deleted with two requests of
   t.false(other.sent.some(({ name }) => name === 'HeadObject'));
 
   t.is(await storage.deleteFolder('a'), NAMES.length);
-  t.deepEqual(takeSent(), ['ListObjectsV2', 'DeleteObjects', 'ListObjectsV2', 'DeleteObjects']);
+  t.deepEqual(takeSent(), [
+    'ListObjectsV2',
+    'DeleteObjects',
+    'ListObjectsV2',
+    'DeleteObjects',
+    'ListObjectsV2',
+  ]);
   t.is(await storage.deleteFolder('a'), 0);
 });

@@ -8,6 +8,7 @@ import { isMissing, isRefusal, nameOfError } from './s3-error.js';
 import { inStore } from './saving.js';
 
 const BATCH_SIZE = 1000;
+const MAX_PASSES = 20;
 const SINGLES_AT_ONCE = 8;
 /** XML cannot hold most of these, and one of them makes a store refuse the whole batch. */
 const NOT_FOR_XML = /[\p{Cc}\uFFFE\uFFFF]/u;
@@ -39,18 +40,35 @@ export class FolderDeletion {
 
   /** Deletes every object below `prefix`, and returns how many of them were files. */
   async run(prefix: string, isFile: (key: string) => boolean): Promise<number> {
-    const [bucket, signal] = [this.#bucket, this.#signal];
     let files = 0;
+    // MinIO 2025-01 lists nothing below an object of the same name, so a pass may uncover more. The last finds nothing.
+    for (let passes = 0; this.#remaining.size === 0; passes++) {
+      if (passes === MAX_PASSES) throw this.#keepsFilling();
+      const pass = await this.#pass(prefix, isFile);
+      if (pass.objects === 0) return files;
+      files += pass.files;
+    }
+
+    const count = this.#remaining.size === 1 ? '1 file remains' : `${this.#remaining.size} files remain`;
+    const message = `${count} in the folder, which the bucket "${this.#bucket.name}" did not delete (${String(this.#firstReason)})`;
+    throw new DownloadError(message, { code: 'STORAGE_FAILED', status: 502 });
+  }
+
+  async #pass(prefix: string, isFile: (key: string) => boolean): Promise<{ objects: number; files: number }> {
+    const [bucket, signal] = [this.#bucket, this.#signal];
+    const found = { objects: 0, files: 0 };
     for await (const page of pagesBelow(bucket, prefix, signal)) {
       const keys = page.map(({ Key }) => Key);
       for (const batch of groupsOf(BATCH_SIZE, keys)) await inStore({ bucket, signal }, this.#delete(batch));
-      files += keys.filter(isFile).length;
+      found.objects += keys.length;
+      found.files += keys.filter(isFile).length;
     }
-    if (this.#remaining.size === 0) return files;
+    return found;
+  }
 
-    const count = this.#remaining.size === 1 ? '1 file remains' : `${this.#remaining.size} files remain`;
-    const message = `${count} in the folder, which the bucket "${bucket.name}" did not delete (${String(this.#firstReason)})`;
-    throw new DownloadError(message, { code: 'STORAGE_FAILED', status: 502 });
+  #keepsFilling(): DownloadError {
+    const message = `Files may remain in the folder: the bucket "${this.#bucket.name}" listed more after each deletion`;
+    return new DownloadError(message, { code: 'STORAGE_FAILED', status: 502 });
   }
 
   async #delete(keys: string[]): Promise<void> {
