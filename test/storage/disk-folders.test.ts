@@ -109,7 +109,7 @@ test.serial('deleteFolder deletes what it can, and says how many files remain', 
 
 test.serial('a folder that cannot be read is an error, and not empty', async (t) => {
   const { storage } = await storageWith(t, ['a/shut/1']);
-  deny(t, 'opendir', /shut$/);
+  deny(t, 'readdir', /shut$/);
   await t.throwsAsync(keysOf(storage.list()), { code: 'FILE_UNREADABLE' });
   await t.throwsAsync(storage.deleteFolder('a'), { code: 'STORAGE_FAILED', message: /cannot be read/ });
 });

@@ -1,4 +1,4 @@
-// Walks a folder one entry at a time, so that memory does not grow with the number of files. It follows no symlink.
+// Walks one folder at a time, so that memory does not grow with the number of folders. It follows no symlink.
 import type { Dirent } from 'node:fs';
 import fs from 'node:fs/promises';
 import { join } from 'node:path';
@@ -21,7 +21,7 @@ export async function* entriesBelow(
   onError: (error: unknown) => void,
   prefix = '',
 ): AsyncGenerator<FolderEntry> {
-  for await (const kind of readFolder(folder, onError)) {
+  for (const kind of await readFolder(folder, onError)) {
     const ownName = fromDisk(kind.name);
     const path = join(folder, ownName);
     const name = prefix + ownName;
@@ -30,18 +30,17 @@ export async function* entriesBelow(
   }
 }
 
-async function* readFolder(
-  folder: string,
-  onError: (error: unknown) => void,
-): AsyncGenerator<Dirent<Buffer>> {
+/** All names are read first, so that a loop which saves into the folder does not meet its own files. */
+async function readFolder(folder: string, onError: (error: unknown) => void): Promise<Dirent<Buffer>[]> {
   try {
     // A symlink may have taken the folder's place since it was found.
-    if ((await realPathWithin(folder, folder)) !== folder) return;
+    if ((await realPathWithin(folder, folder)) !== folder) return [];
     // Node gives the names as Buffers with this encoding, although its types do not say so.
-    const options = { bufferSize: 256, encoding: 'buffer' as BufferEncoding };
-    const listing: unknown = await fs.opendir(toDisk(folder), options);
-    yield* listing as AsyncIterable<Dirent<Buffer>>;
+    const options = { withFileTypes: true, encoding: 'buffer' as BufferEncoding } as const;
+    const listing: unknown = await fs.readdir(toDisk(folder), options);
+    return listing as Dirent<Buffer>[];
   } catch (error) {
     onError(error);
+    return [];
   }
 }

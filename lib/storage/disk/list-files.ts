@@ -12,8 +12,10 @@ export async function* listFiles(
   folder: string | undefined,
   signal: AbortSignal | undefined,
 ): AsyncGenerator<Omit<StoredFile, 'file'>> {
-  const top = await realPathWithin(root, join(root, folder ?? '')).catch(throwUnlessAbsent);
-  if (top === undefined) return;
+  const realRoot = await realPathWithin(root, root).catch(throwUnlessAbsent);
+  if (realRoot === undefined) return;
+  // A folder that is reached through a symlink is not walked. It could be another tenant's.
+  const top = join(realRoot, folder ?? '');
   const prefix = folder === undefined ? '' : `${folder}/`;
   for await (const { path, name, kind } of entriesBelow(top, throwUnlessAbsent)) {
     signal?.throwIfAborted();

@@ -22,7 +22,7 @@ function foldersOf(tree) {
 /** The content of each regular file below a folder inside the root, by its name. No symlink is followed. */
 function filesBelow(tree, folder) {
   const real = isValid(folder) ? tree.realPathOf(folder) : undefined;
-  if (!tree.holds(real) || !fs.statSync(real).isDirectory()) return {};
+  if (real !== join(tree.realRoot, folder) || !fs.statSync(real).isDirectory()) return {};
   return Object.fromEntries(regularFiles(real).map((path) => [relative(real, path), read(path)]));
 }
 
