@@ -44,9 +44,13 @@ export async function copyFile(
   return await storage.save(to, storage.file(from), options);
 }
 
+/** Tells the versions of the file under a key apart, by `===`. A missing file has none. */
+type VersionOf = (key: string) => unknown;
+
 /** The source is deleted only once its copy is stored, so a failure at any step leaves at least one of them. */
 export async function moveFile(
   storage: ManagedStorage,
+  versionOf: VersionOf,
   from: string,
   to: string,
   options: SaveOptions = {},
@@ -57,7 +61,12 @@ export async function moveFile(
     if (!(await storage.exists(from, { signal }))) throw new FileNotFoundError();
     return to;
   }
+  const before = await unlessAborted(Promise.resolve(versionOf(from)), signal);
   const used = await storage.copy(from, to, options);
-  await storage.delete(from);
+  // A file that was saved under the old key meanwhile must stay. That may be the copy itself, because on disk two keys
+  // can be one name. A version in memory is not awaited, so that no save can come between the look and the delete.
+  const looking = versionOf(from);
+  const now: unknown = looking instanceof Promise ? await looking : looking;
+  if (before !== undefined && now === before) await storage.delete(from);
   return used;
 }

@@ -74,7 +74,7 @@ export class MemoryStorage implements ManagedStorage {
   }
 
   move(from: string, to: string, options?: SaveOptions): Promise<string> {
-    return moveFile(this, from, to, options);
+    return moveFile(this, (key) => this.#files.get(key), from, to, options);
   }
 
   // eslint-disable-next-line @typescript-eslint/require-await -- An invalid folder must reject, and not throw.

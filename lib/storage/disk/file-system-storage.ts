@@ -4,7 +4,6 @@ import type { DownloadFile } from '../../files/file-source.js';
 import type { FileInfo, Loose } from '../../files/file-info.js';
 import { throwUnlessAbsent } from '../../files/disk/disk-error.js';
 import { lstat } from '../../files/disk/fs-calls.js';
-import { isSameVersion, type Version } from '../../files/disk/locate.js';
 import { LocalFile } from '../../files/disk/local-file.js';
 import { urlBelow } from '../../http/url.js';
 import { removeFile, writeFile } from './atomic-write.js';
@@ -102,17 +101,8 @@ export class FileSystemStorage implements ManagedStorage {
     return copyFile(this, from, to, options);
   }
 
-  async move(from: string, to: string, options: SaveOptions = {}): Promise<string> {
-    if (from === to) return moveFile(this, from, to, options);
-    checkOptions('move', options, SAVE_RULES);
-    checkKey(to);
-    const before = await this.#versionAt(from);
-    const used = await this.copy(from, to, options);
-    // Two keys can be one name, through a symlinked folder or on a file system that ignores case. The copy has then
-    // replaced its source, and is the only one. A file that someone else has just saved there must stay too.
-    const now = await this.#versionAt(from);
-    if (before && now && isSameVersion(before, now)) await this.delete(from);
-    return used;
+  move(from: string, to: string, options?: SaveOptions): Promise<string> {
+    return moveFile(this, (key) => this.#versionAt(key), from, to, options);
   }
 
   async deleteFolder(folder: string, options?: SignalOptions): Promise<number> {
@@ -121,7 +111,8 @@ export class FileSystemStorage implements ManagedStorage {
   }
 
   /** Describes what `delete` would remove, which for a symlink is not its target. */
-  async #versionAt(key: string): Promise<Version | undefined> {
-    return isFileKey(key) ? await lstat(join(this.root, key)).catch(throwUnlessAbsent) : undefined;
+  async #versionAt(key: string): Promise<string | undefined> {
+    const stats = isFileKey(key) ? await lstat(join(this.root, key)).catch(throwUnlessAbsent) : undefined;
+    return stats && [stats.dev, stats.ino, stats.size, stats.mtimeMs].join();
   }
 }

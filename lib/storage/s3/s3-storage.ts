@@ -27,6 +27,8 @@ import { copyObject } from './copy-object.js';
 import { deleteObject, FolderDeletion } from './delete-objects.js';
 import { pagesBelow } from './list-objects.js';
 import { MAX_PART_BYTES, MIN_PART_BYTES, Parts } from './parts.js';
+import { inTime } from './deadline.js';
+import { isMissing, storeError } from './s3-error.js';
 import { findObject, S3File } from './s3-file.js';
 import { inStore, type Writing } from './saving.js';
 import { NeverOverwriteWriter } from './never-overwrite.js';
@@ -192,7 +194,7 @@ export class S3Storage implements ManagedStorage {
   }
 
   move(from: string, to: string, options?: SaveOptions): Promise<string> {
-    return moveFile(this, from, to, options);
+    return moveFile(this, (key) => this.#versionAt(key), from, to, options);
   }
 
   async deleteFolder(folder: string, options?: SignalOptions): Promise<number> {
@@ -224,6 +226,19 @@ export class S3Storage implements ManagedStorage {
   async #find(key: string, signal: AbortSignal | undefined): Promise<FileInfo | undefined> {
     if (keyFault(key, this.#maxKeyBytes)) return undefined;
     return await findObject(this.#bucket, this.#prefix + key, signal);
+  }
+
+  /** The metadata holds `save-id`, which tells two saves of the same bytes apart. */
+  async #versionAt(key: string): Promise<string | undefined> {
+    if (keyFault(key, this.#maxKeyBytes)) return undefined;
+    const bucket = this.#bucket;
+    try {
+      const { ETag, LastModified, Metadata } = await bucket.head({ Key: this.#prefix + key }, inTime(bucket));
+      return JSON.stringify([ETag, LastModified, Metadata]);
+    } catch (error) {
+      if (isMissing(error)) return undefined;
+      throw storeError(bucket.name, error);
+    }
   }
 
   /** What the keys of a folder's objects start with. */
