@@ -47,8 +47,9 @@ testWithStore('minio')('deleteFolder removes the files that MinIO hides below an
 ava.serial("a listing on disk does not follow a link to another tenant's folder", async (t) => {
   const root = await folder(t, { 't/2/sub/secret': 'a' });
   await symlink('2', join(root, 't/1'));
-  for (const name of ['t/1', 't/1/sub'])
+  for (const name of ['t/1', 't/1/sub']) {
     t.deepEqual(await keysOf(new FileSystemStorage({ root }).list(name)), []);
+  }
 });
 
 ava.serial('a loop over a folder on disk does not meet the files that it makes there', async (t) => {
