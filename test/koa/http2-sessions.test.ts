@@ -1,11 +1,13 @@
 // Node refuses a session's requests once its unsent writes, cancelled ones included, exceed `maxSessionMemory`.
+import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import http2 from 'node:http2';
-import { Readable } from 'node:stream';
+import { Readable, Writable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import test from 'ava';
 import { downloadView, HttpFile, LocalFile, MemoryStorage, VirtualFile, ZipFile } from '../../lib/index.js';
 import { beforehand, KOAS } from '../helpers/app.js';
+import { until } from '../helpers/client.js';
 import { folder, noise, plainFile } from '../helpers/files.js';
 import { origin, sendBytes } from '../helpers/origin.js';
 import { mockS3 } from '../helpers/s3-mock.js';
@@ -120,3 +122,32 @@ for (const [koa, Koa] of KOAS) {
     });
   }
 }
+
+// Node's client loses unread bytes if the server closes the session. That shows only with a server in another process.
+test.serial('a download that is read slowly survives the end of its session', async (t) => {
+  const root = await folder(t, { large: Buffer.alloc(20_000_000), slow: VIDEO });
+  const server = fork(new URL('../helpers/http2-app.ts', import.meta.url), [root], {
+    execArgv: ['--import=tsx'],
+  });
+  t.teardown(() => server.kill());
+  const [{ port, ca }] = await once(server, 'message');
+  const settings = { initialWindowSize: 6_000_000 };
+  const session = http2.connect(`https://127.0.0.1:${port}`, { ca, settings, maxSessionMemory: 1000 });
+  t.teardown(() => session.destroy());
+  await once(session, 'connect');
+  session.setLocalWindowSize(15_000_000);
+  const begin = (path) => session.request({ ':path': path }).on('error', () => {});
+  async function cancel() {
+    const stream = begin('/large');
+    await once(stream, 'response');
+    stream.close(http2.constants.NGHTTP2_CANCEL);
+  }
+
+  for (let count = 0; count < 47; count++) await cancel();
+  const slow = begin('/slow');
+  await cancel();
+  let received = 0;
+  const write = (chunk, _encoding, done) => ((received += chunk.length), setTimeout(done, 15));
+  slow.pipe(new Writable({ write }));
+  await t.notThrowsAsync(until(() => received === VIDEO.length));
+});
