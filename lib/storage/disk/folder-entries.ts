@@ -22,7 +22,8 @@ export async function* entriesBelow(
   prefix = '',
 ): AsyncGenerator<FolderEntry> {
   for (const kind of await readFolder(folder, onError)) {
-    const ownName = fromDisk(kind.name);
+    // Bun gives the names as text, whatever encoding is asked for.
+    const ownName = typeof kind.name === 'string' ? kind.name : fromDisk(kind.name);
     const path = join(folder, ownName);
     const name = prefix + ownName;
     if (kind.isDirectory()) yield* entriesBelow(path, onError, `${name}/`);
@@ -31,14 +32,17 @@ export async function* entriesBelow(
 }
 
 /** All names are read first, so that a loop which saves into the folder does not meet its own files. */
-async function readFolder(folder: string, onError: (error: unknown) => void): Promise<Dirent<Buffer>[]> {
+async function readFolder(
+  folder: string,
+  onError: (error: unknown) => void,
+): Promise<Dirent<Buffer | string>[]> {
   try {
     // A symlink may have taken the folder's place since it was found.
     if ((await realPathWithin(folder, folder)) !== folder) return [];
     // Node gives the names as Buffers with this encoding, although its types do not say so.
     const options = { withFileTypes: true, encoding: 'buffer' as BufferEncoding } as const;
     const listing: unknown = await fs.readdir(toDisk(folder), options);
-    return listing as Dirent<Buffer>[];
+    return listing as Dirent<Buffer | string>[];
   } catch (error) {
     onError(error);
     return [];
