@@ -5,6 +5,9 @@ import { join } from 'node:path';
 import { realPathWithin } from '../../files/disk/containment.js';
 import { fromDisk, toDisk } from '../../files/disk/path-bytes.js';
 
+// With 'buffer', Node gives the names as bytes, although its types do not say so. Bun 1.5 then drops the file types.
+const NAME_ENCODING = (process.versions.bun ? 'utf8' : 'buffer') as BufferEncoding;
+
 export interface FolderEntry {
   readonly path: string;
   /** Its path below the top folder, with forward slashes. */
@@ -22,7 +25,6 @@ export async function* entriesBelow(
   prefix = '',
 ): AsyncGenerator<FolderEntry> {
   for (const kind of await readFolder(folder, onError)) {
-    // Bun gives the names as text, whatever encoding is asked for.
     const ownName = typeof kind.name === 'string' ? kind.name : fromDisk(kind.name);
     const path = join(folder, ownName);
     const name = prefix + ownName;
@@ -39,8 +41,7 @@ async function readFolder(
   try {
     // A symlink may have taken the folder's place since it was found.
     if ((await realPathWithin(folder, folder)) !== folder) return [];
-    // Node gives the names as Buffers with this encoding, although its types do not say so.
-    const options = { withFileTypes: true, encoding: 'buffer' as BufferEncoding } as const;
+    const options = { withFileTypes: true, encoding: NAME_ENCODING } as const;
     const listing: unknown = await fs.readdir(toDisk(folder), options);
     return listing as Dirent<Buffer | string>[];
   } catch (error) {
